@@ -3,6 +3,7 @@
 import io
 import re
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bayes_seis.core.arrays import Array
 from bayes_seis.core.errors import InputError
 from bayes_seis.formats.text import decode, read_bytes
 
+_PLAUSIBLE = (1e-30, 1e30)  # in m²; beyond these, products overflow
 _ASYMMETRY = 1e-3  # of a correlation; more than rounding explains
 
 
@@ -34,6 +36,8 @@ def read_covariance(path: Path, used: Array, of: str) -> Array:
         raise InputError(
             f"{path}: the covariance is not positive definite: a variance is {variances.min():g}. {remedy}"
         )
+    if not _PLAUSIBLE[0] < variances.min(initial=1) <= np.abs(matrix).max(initial=1) < _PLAUSIBLE[1]:
+        raise InputError(f"{path}: the covariance holds a value that no measurement of offsets could have. {remedy}")
     asymmetry = np.abs(matrix - matrix.T) / np.sqrt(np.outer(variances, variances))
     if asymmetry.max(initial=0) > _ASYMMETRY:
         row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
@@ -53,7 +57,7 @@ def _matrix(content: bytes, path: Path) -> Array:
     if content.startswith(b"\x93NUMPY"):
         try:
             return np.atleast_2d(np.load(io.BytesIO(content), allow_pickle=False).astype(float))
-        except (ValueError, TypeError, EOFError, SyntaxError) as error:
+        except (ValueError, TypeError, EOFError, SyntaxError, TokenError, OverflowError, MemoryError) as error:
             raise InputError(f"{path} holds no matrix of numbers ({error}). Save the covariance again.") from None
     rows: list[Array] = []
     for number, line in enumerate(decode(content, str(path)).splitlines(), 1):

@@ -2,18 +2,27 @@
 
 import contextlib
 import gzip
+import io
 import random
 import re
 import time
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 import bayes_seis as bs
+from bayes_seis.formats.covariance import read_covariance
 from bayes_seis.formats.events import read_events, read_picks
 from bayes_seis.formats.fsp import read_fsp
 from bayes_seis.formats.hv_curves import geopsy_hv_text
 from bayes_seis.formats.records import read_inventory
 from bayes_seis.formats.stations import read_stations
+from bayes_seis.studies.slip.data.gnss import GnssData
+from bayes_seis.studies.slip.data.insar import InsarData
+from bayes_seis.studies.slip.frame import Frame
+from bayes_seis.studies.slip.geometry import build_fault
+from bayes_seis.studies.slip.settings import FaultSettings, Hypocentre
 from tests.formats import table_files as files
 from tests.formats.test_curves import SAME_CURVE
 from tests.formats.test_hv_curves import CURVE
@@ -21,6 +30,33 @@ from tests.records.agency_samples import AGENCY_TEXTS
 from tests.records.samples import TEXTS
 
 INPUTS = Path(__file__).parent.parent / "faults/inputs"
+GNSS = """station,latitude,longitude,east_mm,north_mm,up_mm,std_east_mm,std_north_mm,std_up_mm
+A,35.05,135.02,12.5,-3,40,2,2,6
+B,34.93,135.11,-8,21.5,,2,3,
+C,35.01,134.88,30,4,-11,3,2,7
+"""
+INSAR = "north_km,east_km,los_cm,incidence_deg,heading_deg\n" + "".join(
+    f"{at % 4 * 3.5},{at // 4 * 4.5},{at * at % 7 - 2.5},39,-12\n" for at in range(12)
+)
+
+
+def _statics(settings, kind):
+    origin = Hypocentre(latitude=35, longitude=135, north_km=0, east_km=0, depth_km=9)
+    shape = {"length_km": 8, "width_km": 6, "subfault_km": (4, 3), "hypocentre_on_fault_km": (4, 3)}
+    fault = build_fault(FaultSettings(strike_deg=0, dip_deg=60, rake_deg=90, **shape), origin)
+    return lambda path: settings(type=kind, file=path).read(Frame(origin), fault)
+
+
+def _covariance(path):
+    return read_covariance(path, np.ones(3, bool), "three data")
+
+
+def _npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
 SAMPLES = {
     "curve": (bs.read_curves, files.CURVE),
     "aligned curve": (bs.read_curves, files.aligned(files.typed_headers(files.CURVE))),
@@ -54,6 +90,11 @@ SAMPLES = {
     "SRCMOD": (read_fsp, (INPUTS / "fsp-old-labels/a.fsp").read_bytes()),
     "inventory": (read_inventory, (INPUTS / "inventory-folder/xml/XX.S01.xml").read_bytes()),
     "SEG-2": (bs.read_records, (INPUTS / "seg2-no-components/part0.seg2").read_bytes()),
+    "saved traces": (bs.read_records, (INPUTS.parents[1] / "promises/format_1/stream.traces").read_bytes()),
+    "GNSS": (_statics(GnssData, "gnss"), GNSS),
+    "InSAR": (_statics(InsarData, "insar"), INSAR),
+    "covariance": (_covariance, "# m2\n4e-6 1e-6 0\n1e-6 4e-6 1e-6\n0 1e-6 4e-6\n"),
+    "covariance as .npy": (_covariance, _npy(np.eye(3) + 0.5)),
     **{name: (bs.read_records, make()) for name, make in (TEXTS | AGENCY_TEXTS).items()},
 }
 _HEADER_BYTES = 1000  # where half of the damage falls

@@ -19,6 +19,7 @@ MARK = b"bayes-seis traces, format 1\n"
 _PLAIN = ("network", "station", "location", "channel", "sampling_rate", "sensor", "timed", "event", "unnamed", "notes")
 _PLACE = ("latitude", "longitude", "elevation_m")
 _SCALE = ("quantity", "unit", "count_size")
+_QUANTITIES = {unit: quantity for quantity, unit in SI_UNITS.items()}
 _DIRECTION = ("azimuth", "dip")
 # ObsPy lists what was done to a trace, but leaves the stats that this outdates.
 _RESCALED = re.compile(r"\b(integrate|differentiate|remove_response|remove_sensitivity|simulate|normalize)\(")
@@ -55,6 +56,8 @@ def read_saved(content: bytes) -> list[Trace]:
     while line := file.readline():
         header = json.loads(line)
         header |= {"starttime": UTCDateTime(ns=header["starttime"]), "notes": tuple(header.get("notes", ()))}
+        if "unit" in header:
+            header["quantity"] = _QUANTITIES[header["unit"]]
         if "hypocentre" in header:
             header["hypocentre"] = (UTCDateTime(header["hypocentre"][0]), *header["hypocentre"][1:])
         traces.append(Trace(np.load(file, allow_pickle=False), header))
