@@ -17,6 +17,8 @@ MAX_DRIFT = 0.1
 _DRIFT_ERRORS = 4.0
 # Drift cannot show while the walkers are still where they began.
 MAX_MEMORY = 0.5
+# A quantity that fewer of the draws have is in no reported interval, and one walker would decide its checks.
+_RARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ def diagnose(draws: Mapping[str, Array], steps: int = 1) -> list[Diagnosis]:
     for name, values in scalars(draws):
         # "None", such as the depth of something that a draw lacks, ranks above every number.
         finite = np.isfinite(values)
+        if finite.mean() < _RARE:
+            continue
         values = np.where(finite, values, 2 * np.abs(values[finite]).max(initial=0) + 1)
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
             continue
@@ -73,7 +77,9 @@ def _drift(scores: Array) -> tuple[float, bool, float]:
     moments = np.stack([scores, scores**2 / 2])
     change = moments[..., -half:].mean(axis=2) - moments[..., :half].mean(axis=2)
     size, error = np.abs(change.mean(axis=1)), change.std(axis=1) / np.sqrt(len(scores))
-    memory = 1 - np.mean((scores[:, -1] - scores[:, 0]) ** 2) / max(2 * scores.var(), 1e-300)
+    # A covariance, since walkers that both begin and end without some rare event have not stood still.
+    centred = scores - scores.mean()
+    memory = np.mean(centred[:, -1] * centred[:, 0]) / max(scores.var(), 1e-300)
     return float(size.max()), bool(((size > MAX_DRIFT) & (size > _DRIFT_ERRORS * error)).any()), float(memory)
 
 
