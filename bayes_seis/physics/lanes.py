@@ -4,6 +4,9 @@ A kernel written on these reads as scalar code and always compiles to the widest
 has, even around inner loops and early exits, where automatic vectorisation gives up. Lanes never influence each
 other, so a value does not depend on its neighbours. Arithmetic, comparisons, `abs`, `min` and `max` work as on
 numbers, and plain numbers are spread over the lanes. Everything here can be called from compiled code only.
+
+Real lanes may be made `single`, which doubles their speed. Plain numbers then take that precision, so one kernel
+serves both. Lanes of two precisions do not mix.
 """
 
 import itertools
@@ -23,16 +26,16 @@ from bayes_seis.core.compiled import compiled
 WIDTH = 16
 _CACHE_LINE = 64
 
-# What annotations call a vector of any of the three types.
+# What annotations call a vector of any type.
 Lanes = Any
 
 # numba's annotations count the typing context among the arguments that callers pass.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_DOUBLES, _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS, _BITS = ir.VectorType(ir.IntType(64), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
 _PAIR = ir.LiteralStructType([_DOUBLES, _DOUBLES])
-_LAYOUTS = {"real": _DOUBLES, "complex": _PAIR, "mask": ir.VectorType(ir.IntType(1), WIDTH)}
+_LAYOUTS = {"real": _DOUBLES, "complex": _PAIR, "mask": _BITS, "single": _FLOATS, "single_mask": _BITS}
 
 
 class _Vector(types.Type):
@@ -48,44 +51,59 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _REAL, _COMPLEX, _MASK = _Vector("real"), _Vector("complex"), _Vector("mask")
+# A mask remembers the precision of what was compared, so that `where` can give it to two plain numbers.
+_SINGLE, _SINGLE_MASK = _Vector("single"), _Vector("single_mask")
+
+
+def _is_single(kinds: Any) -> bool:
+    return any(kind in (_SINGLE, _SINGLE_MASK) for kind in kinds)
 
 
 def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, WIDTH), None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
 
 
-def _parts(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
+def _parts(context: Any, builder: Any, kind: Any, value: Any, precision: Any) -> list[Any]:
     """An operand as one vector, or as two if it is complex."""
-    if kind in (_REAL, _MASK):
-        return [value]
     if kind == _COMPLEX:
         return [builder.extract_value(value, part) for part in (0, 1)]
+    if isinstance(kind, _Vector):
+        return [value]
     if isinstance(kind, types.Complex):
         return [_spread(builder, builder.extract_value(value, part)) for part in (0, 1)]
-    return [_spread(builder, context.cast(builder, value, kind, types.float64))]
+    return [_spread(builder, context.cast(builder, value, kind, precision))]
 
 
 def _emitter(emit: Callable[..., list[Any]]) -> Callable[..., Any]:
     """numba's code generator for `emit`, which takes and returns operands as lists of parts."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = emit(builder, *(_parts(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
+        precision = types.float32 if _is_single(signature.args) else types.float64
+        operands = (_parts(context, builder, *pair, precision) for pair in zip(signature.args, values, strict=True))
+        parts = emit(builder, *operands)
         return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
 
     return generate
 
 
 def _widest(*kinds: Any) -> _Vector:
+    if _is_single(kinds):
+        return _SINGLE
     return _COMPLEX if any(kind == _COMPLEX or isinstance(kind, types.Complex) for kind in kinds) else _REAL
 
 
-def _define(functions: list[Any], emit: Callable[..., list[Any]], arity: int = 2, result: Any = None) -> None:
-    """Teach numba the built-in `functions` for operands of which at least one is a vector."""
+def _mask(*kinds: Any) -> _Vector:
+    return _SINGLE_MASK if _is_single(kinds) else _MASK
+
+
+def _define(functions: list[Any], emit: Callable[..., list[Any]], arity: int = 2, result: Any = _widest) -> None:
+    """Teach numba the built-in `functions` for operands of which at least one is a vector, all of one precision."""
 
     def infer(*kinds: Any) -> Any:
         numeric = all(isinstance(kind, _Vector | types.Number) for kind in kinds)
-        return (result or _widest(*kinds)) if numeric and any(isinstance(kind, _Vector) for kind in kinds) else None
+        precisions = {_is_single([kind]) for kind in kinds if isinstance(kind, _Vector)}
+        return result(*kinds) if numeric and len(precisions) == 1 else None
 
     typer = (lambda a: infer(a)) if arity == 1 else (lambda a, b: infer(a, b))
     for function in functions:
@@ -96,8 +114,9 @@ def _define(functions: list[Any], emit: Callable[..., list[Any]], arity: int = 2
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
-    signature = ir.FunctionType(_DOUBLES, [_DOUBLES])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), [value])
+    signature, bits = ir.FunctionType(value.type, [value.type]), 32 if value.type == _FLOATS else 64
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f{bits}")
+    return builder.call(function, [value])
 
 
 def _negate(builder: Any, a: list[Any]) -> list[Any]:
@@ -137,14 +156,14 @@ _define([operator.truediv, operator.itruediv], _divide)
 _define([abs], lambda builder, a: [_call(builder, "fabs", *a)], arity=1)
 _define([min], _extreme("<"))
 _define([max], _extreme(">"))
-_define([operator.lt], _compare("<"), result=_MASK)
-_define([operator.le], _compare("<="), result=_MASK)
-_define([operator.gt], _compare(">"), result=_MASK)
-_define([operator.ge], _compare(">="), result=_MASK)
-_define([operator.and_, operator.iand], lambda builder, a, b: [builder.and_(*a, *b)], result=_MASK)
-_define([operator.or_, operator.ior], lambda builder, a, b: [builder.or_(*a, *b)], result=_MASK)
-_define([operator.xor], lambda builder, a, b: [builder.xor(*a, *b)], result=_MASK)
-_define([operator.invert], lambda builder, a: [builder.not_(*a)], arity=1, result=_MASK)
+_define([operator.lt], _compare("<"), result=_mask)
+_define([operator.le], _compare("<="), result=_mask)
+_define([operator.gt], _compare(">"), result=_mask)
+_define([operator.ge], _compare(">="), result=_mask)
+_define([operator.and_, operator.iand], lambda builder, a, b: [builder.and_(*a, *b)], result=_mask)
+_define([operator.or_, operator.ior], lambda builder, a, b: [builder.or_(*a, *b)], result=_mask)
+_define([operator.xor], lambda builder, a, b: [builder.xor(*a, *b)], result=_mask)
+_define([operator.invert], lambda builder, a: [builder.not_(*a)], arity=1, result=_mask)
 
 
 def _unary(emit: Callable[..., list[Any]], result: Any = None) -> Any:
@@ -163,6 +182,8 @@ def _any(builder: Any, mask: list[Any]) -> list[Any]:
 
 
 spread = _unary(lambda _, a: a)
+single = _unary(lambda builder, a: [builder.fptrunc(*a, _FLOATS)], _SINGLE)
+double = _unary(lambda builder, a: [builder.fpext(*a, _DOUBLES)], _REAL)
 real = _unary(lambda _, a: a[:1], _REAL)
 imag = _unary(lambda _, a: a[1:], _REAL)
 sqrt = _unary(lambda builder, a: [_call(builder, "sqrt", *a)])
@@ -170,6 +191,12 @@ floor = _unary(lambda builder, a: [_call(builder, "floor", *a)])
 nearest = _unary(lambda builder, a: [_call(builder, "rint", *a)])
 power_of_two = _unary(_power_of_two)  # of whole numbers from -1022 to 1023
 any_lane = _unary(_any, types.boolean)
+
+
+@intrinsic
+def spread_like(_: Any, number: Any, other: Any) -> Any:
+    """A real number in every lane, in the precision of `other`."""
+    return _widest(other)(number, other), _emitter(lambda _, a, b: a)
 
 
 @intrinsic
@@ -185,7 +212,7 @@ def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     def emit(builder: Any, mask: list[Any], a: list[Any], b: list[Any]) -> list[Any]:
         return [builder.select(*mask, x, y) for x, y in zip(a, b, strict=True)]
 
-    return _widest(chosen, other)(mask, chosen, other), _emitter(emit)
+    return _widest(mask, chosen, other)(mask, chosen, other), _emitter(emit)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -10,7 +10,20 @@ import numpy as np
 
 from bayes_seis.core.arrays import Array
 from bayes_seis.core.compiled import compiled, inlined
-from bayes_seis.physics.lanes import WIDTH, Lanes, any_lane, load, padded, spread, sqrt, store, where
+from bayes_seis.physics.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    double,
+    load,
+    padded,
+    single,
+    spread,
+    spread_like,
+    sqrt,
+    store,
+    where,
+)
 from bayes_seis.physics.minors import (
     COLUMNS,
     DENSITY,
@@ -29,9 +42,13 @@ Probe = tuple[Lanes, Lanes, Lanes]
 # The stack, its number of rows, whether the wave is Love, and the angular frequencies.
 Problem = tuple[Array, int, bool, Lanes]
 
-# The last interpolation step, relative to the slowness. The error that it leaves is orders of magnitude smaller.
-_LAST_STEP = 1e-6
-_ROUNDING = 1e-14
+# Relative to the slowness, in double and in single precision: the last interpolation step, which leaves an error
+# orders of magnitude smaller, and the narrowest bracket.
+_EXACT, _ROUGH = (1e-8, 1e-14), (2e-3, 2e-6)
+# Relative to the slowness too: how far from a rough root the exact one is sought before the search starts again, and
+# the error that polishing may leave.
+_NEARBY, _POLISHED = 1e-3, 3e-10
+_SLOPE_ERROR = 0.2  # a rough slope that is further out shows that the secular function is not smooth there
 _MOST_STEPS = 200
 
 # Backward waves are looked for beyond these ratios of rigidity, and above this multiple of the least Vs. In 300,000
@@ -46,7 +63,9 @@ _FUNDAMENTAL_STEP, _OVERTONE_STEP, _SHORTEST_STEP = 0.15, 0.05, 0.005
 def _probe(problem: Problem, decay: Lanes, counting: bool) -> Probe:
     stack, rows, love, omega = problem
     value, count, _ = secular(stack, rows, love, omega, decay, np.bool_(counting))
-    return decay, value, count
+    # Rayleigh's function grows about as the fourth power of the slowness. Without that it is nearer to a line.
+    slowness2 = 1 + decay * decay
+    return decay, value if love else value / (slowness2 * slowness2), count
 
 
 @inlined
@@ -112,12 +131,12 @@ def _guess_slowness(problem: Problem, mode: int) -> Lanes:
     """The mean S slowness down to the depth that a vertical wave reaches in a share of the period."""
     stack, rows, love, omega = problem
     time = ((2.8 if love else 4.3) + np.pi * mode) / omega
-    left, depth = time, spread(0.0)
+    left, depth = time, spread_like(0.0, time)
     for row in range(rows - 1):
         slowness = math.sqrt(stack[row, S_SLOWNESS2])
         spent = min(left, 2 * stack[row, HALF_THICKNESS] * slowness)
         left, depth = left - spent, depth + spent * (1 / slowness)
-    return time / (depth + left) * (0.98 if love else 1.05)
+    return time / (depth + left) * (0.98 if love else 1.0)
 
 
 @inlined
@@ -136,7 +155,7 @@ def _bracket(
     near = far = _probe(problem, _decay(slowness), True)
     too_fast = far[2] > mode
     to_pass = where(too_fast, far[2] - (mode + 1), mode - far[2])
-    stride, to_zero = spread(_FIRST_STRIDE), spread(-1.0)
+    stride, to_zero = spread_like(_FIRST_STRIDE, slowness), spread_like(-1.0, slowness)
     scan_step = _OVERTONE_STEP if mode else _FUNDAMENTAL_STEP
     active = too_fast | (slowness > 1)
     while any_lane(active):
@@ -156,10 +175,12 @@ def _bracket(
 
 
 @inlined
-def _isolate(problem: Problem, near: Probe, far: Probe, level: Lanes, exists: Lanes) -> tuple[Probe, Probe]:
+def _isolate(
+    problem: Problem, near: Probe, far: Probe, level: Lanes, exists: Lanes, rounding: float
+) -> tuple[Probe, Probe]:
     """Bisect until the root at which the count crosses `level` is alone, or is a double root to rounding error."""
     for _ in range(_MOST_STEPS):
-        active = exists & (abs(far[2] - near[2]) > 1) & (abs(far[0] - near[0]) > _ROUNDING * (1 + far[0]))
+        active = exists & (abs(far[2] - near[2]) > 1) & (abs(far[0] - near[0]) > rounding * (1 + far[0]))
         if not any_lane(active):
             break
         middle = _probe(problem, 0.5 * (near[0] + far[0]), True)
@@ -169,13 +190,19 @@ def _isolate(problem: Problem, near: Probe, far: Probe, level: Lanes, exists: La
 
 
 @compiled
-def _root(problem: Problem, near: Probe, far: Probe, level: Lanes, exists: Lanes) -> Lanes:
-    """Chandrupatla's method: inverse quadratic interpolation where that is monotonic, and bisection elsewhere."""
-    near, far = _isolate(problem, near, far, level, exists)
+def _root(
+    problem: Problem, near: Probe, far: Probe, level: Lanes, exists: Lanes, tolerances: tuple[float, float]
+) -> tuple[Lanes, Lanes]:
+    """Chandrupatla's method: inverse quadratic interpolation where that is monotonic, and bisection elsewhere.
+
+    Returns the decay at the root, and its derivative there by the secular function, which is NaN unless that is smooth.
+    """
+    last_step, rounding = tolerances
+    near, far = _isolate(problem, near, far, level, exists, rounding)
     a, fa, b, fb = near[0], near[1], far[0], far[1]
     scale = _slowness(a)
     trial = a + (b - a) * min(max(fa / (fa - fb), 0.02), 0.98)
-    active = exists
+    active, slope = exists, spread_like(np.nan, a)
     for _ in range(_MOST_STEPS):
         if not any_lane(active):
             break
@@ -187,21 +214,72 @@ def _root(problem: Problem, near: Probe, far: Probe, level: Lanes, exists: Lanes
         over_bc = 1 / (fc - fb)
         xi, phi = (a - b) / (c - b), (fa - fb) * over_bc
         smooth = (phi * phi < xi) & ((1 - phi) * (1 - phi) < 1 - xi)
-        step = fa * over_bc * ((c - a) * (fb / (fc - fa)) - (b - a) * (fc / (fb - fa)))
+        to_b, to_c = (b - a) / (fb - fa), (c - a) / (fc - fa)
+        bend = (to_c - to_b) * over_bc
+        step = fa * (bend * fb - to_b)
+        slope = where(active, where(smooth, to_b - bend * (fa + fb), np.nan), slope)
         trial = where(active, a + where(smooth, step, 0.5 * (b - a)), trial)
-        active &= ~(smooth & (abs(step) < _LAST_STEP * scale)) & (abs(b - a) > _ROUNDING * scale)
-    return where(exists, trial, np.nan)
+        active &= ~(smooth & (abs(step) < last_step * scale)) & (abs(b - a) > rounding * scale)
+    return where(exists, trial, np.nan), slope
 
 
-@compiled
-def find_mode(problem: Problem, mode: int, limit: float) -> Lanes:
-    """The decay at one mode, or NaN where there is none. `limit` is the model's `slowness_limit`, at least 1."""
+@inlined
+def _search(problem: Problem, mode: int, limit: float) -> tuple[Probe, Probe, Lanes, Lanes]:
+    """`_bracket`, with the strides that this model allows."""
     stack, rows, love, _ = problem
     guarded = 1.0 if love else backward_limit(stack, rows, mode)
     # A long stride could take in a pair of overtones, one of them backward, along with the fundamental.
     longest = _LONGEST_STRIDE if love or backward_limit(stack, rows, 1) == 1 else _FUNDAMENTAL_STEP
-    near, far, level, exists = _bracket(problem, mode, limit, guarded, longest)
-    return _root(problem, near, far, level, exists)
+    return _bracket(problem, mode, limit, guarded, longest)
+
+
+@inlined
+def _polished(problem: Problem, trial: Probe, slope: Lanes, mode: int) -> Lanes:
+    """The root beside a trial, by Newton's step with a rough `slope` and then a secant step.
+
+    It is NaN unless the steps converge, and take the count past `mode`.
+    """
+    decay, value, count = trial
+    step, slowness = -value * slope, _slowness(decay)
+    sound = (abs(count - (mode + 0.5)) < 1) & ((step < 0) ^ (count > mode))
+    sound &= abs(step) < min(_NEARBY * slowness, decay)
+    left = _probe(problem, where(sound, decay + step, decay), False)[1] / value
+    # The secant's error is about the product of both distances to the root, over the slowness.
+    sound &= (abs(left) < _SLOPE_ERROR) & (abs(left) * step * step < _POLISHED * slowness * slowness)
+    return where(sound, decay + step / (1 - left), np.nan)
+
+
+@compiled
+def find_mode(problem: Problem, mode: int, limit: float) -> Lanes:
+    """The decay at one mode, or NaN where there is none. `limit` is the model's `slowness_limit`, at least 1.
+
+    The search is in single precision. Two trials in double precision then polish its root, and confirm by the count
+    that this is the mode, or that there is none. A lane that is not confirmed is searched again in double precision.
+    """
+    stack, rows, love, omega = problem
+    in_single = stack, rows, love, single(omega)
+    rough_near, rough_far, rough_level, rough_exists = _search(in_single, mode, limit)
+    root, slope = _root(in_single, rough_near, rough_far, rough_level, rough_exists, _ROUGH)
+    found = double(root) >= 0
+    trial = _probe(problem, where(found, double(root), 0.0), True)
+    beyond = trial[2] > mode
+    absent = ~found & ~beyond & (abs(double(rough_far[1])) < np.inf)
+    # After a backward wave the count crosses another level, and does not tell which root this is.
+    found &= abs(double(rough_level) - (mode + 0.5)) < 0.5
+    decay = where(found, _polished(problem, trial, double(slope), mode), np.nan)
+    pending = ~((decay >= 0) | absent)
+    if not any_lane(pending):
+        return decay
+
+    other = max(trial[0] + where(beyond, _NEARBY, -_NEARBY) * _slowness(trial[0]), 0.0)
+    near, far = trial, _probe(problem, other, True)
+    level, exists = spread(mode + 0.5), found & ((far[2] > mode) ^ beyond)
+    lost = pending & ~exists
+    if any_lane(lost):
+        new_near, new_far, new_level, new_exists = _search(problem, mode, limit)
+        near, far = _choose(lost, new_near, near), _choose(lost, new_far, far)
+        level, exists = where(lost, new_level, level), exists | (lost & new_exists)
+    return where(pending, _root(problem, near, far, level, pending & exists, _EXACT)[0], decay)
 
 
 @compiled
@@ -215,7 +293,7 @@ def next_backward_root(problem: Problem, slowness: float) -> tuple[Lanes, float]
         slowness = max(slowness * (1 - _OVERTONE_STEP), 1.0)
         near, far = far, _probe(problem, _decay(spread(slowness)), True)
     falls = far[2] < near[2]
-    return _root(problem, near, far, near[2] - 0.5, falls), slowness
+    return _root(problem, near, far, near[2] - 0.5, falls, _EXACT)[0], slowness
 
 
 @inlined

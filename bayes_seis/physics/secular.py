@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_seis.core.arrays import Array
 from bayes_seis.core.compiled import compiled, inlined
-from bayes_seis.physics.lanes import Lanes, align_stack, floor, nearest, spread, sqrt, where
+from bayes_seis.physics.lanes import Lanes, align_stack, floor, nearest, spread_like, sqrt, where
 from bayes_seis.physics.minors import (
     HALF_THICKNESS,
     P_SLOWNESS2,
@@ -42,12 +42,12 @@ def _half_layer(vertical2: Lanes, depth: Lanes) -> tuple[HalfLayer, Lanes]:
 
     A Padé approximant of tanh at half the argument, then doubled, serves both signs of ν² to 1e-10.
     """
-    rate = sqrt(abs(vertical2) + 1e-40)
+    rate = sqrt(abs(vertical2) + 1e-30)
     travelling, phase = vertical2 < 0, rate * depth
     reduced = where(travelling, phase - np.pi * nearest(phase * (1 / np.pi)), min(phase, _OPAQUE))
     x = reduced * where(travelling, -reduced, reduced)
-    even = (((x + 1232) * x + 336336) * x + 23063040) * x + 196035840
-    odd = ((((x + 3960) * x + 2162160) * x + 302702400) * x + 8821612800) * (reduced * (1 / 90))
+    even = (((x * (1 / 196035840) + 1 / 159120) * x + 7 / 4080) * x + 2 / 17) * x + 1
+    odd = ((((x * (1 / 17643225600) + 1 / 4455360) * x + 1 / 8160) * x + 7 / 408) * x + 1 / 2) * reduced
     wave = vertical2, (even * even + where(travelling, -odd, odd) * odd) * rate, (even + even) * odd
     return wave, where(travelling, phase * (2 / np.pi), 0.0)
 
@@ -92,7 +92,7 @@ def _stiffness_count(base: Minors, top: Minors, a: Minors, b: Minors) -> Lanes:
 def _rayleigh(stack: Array, rows: int, omega: Lanes, decay: Lanes, counting: bool) -> tuple[Lanes, Lanes, Lanes]:
     slowness2 = 1 + decay * decay
     x = half_space(stack, rows - 1, slowness2, sqrt(slowness2 - stack[rows - 1, P_SLOWNESS2]), decay)
-    count = spread(0.0)
+    count = spread_like(0.0, decay)
     for row in range(rows - 2, -1, -1):
         depth = omega * stack[row, HALF_THICKNESS]
         p, p_half_waves = _half_layer(slowness2 - stack[row, P_SLOWNESS2], depth)
@@ -113,7 +113,7 @@ def _rayleigh(stack: Array, rows: int, omega: Lanes, decay: Lanes, counting: boo
 @inlined
 def _love(stack: Array, rows: int, omega: Lanes, decay: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     slowness2 = 1 + decay * decay
-    motion, stress, count = spread(1.0), -decay, spread(0.0)
+    motion, stress, count = spread_like(1.0, decay), -decay, spread_like(0.0, decay)
     for row in range(rows - 2, -1, -1):
         s, half_waves = _half_layer(slowness2 - stack[row, S_SLOWNESS2], omega * stack[row, HALF_THICKNESS])
         scale, rigidity = 1 / _squares(s)[1], stack[row, RIGIDITY]
