@@ -31,13 +31,12 @@ def _holds_row(what, run, name, value):
     return Row(what, _interval(run, name), f"holds {value:.3g}", estimate["q05"] <= value <= estimate["q95"])
 
 
-def _moment_rows(run, expected, tolerance, known_low=False):
+def _moment_rows(run, expected, tolerance):
     yield Row("Status", run.status, "converged", run.status == "converged")
     for answer, (key, _) in ANSWERS.items():
         moment = run.summary["estimates"]["moment_n_m"][key]
         bound = f"{expected:.3g} ± {tolerance:.0%}"
-        met, excused = abs(moment / expected - 1) <= tolerance, known_low and key == "q50" and moment < expected
-        yield Row(f"Moment, {answer}", f"{moment:.3g} N m", bound, met, known_miss=excused)
+        yield Row(f"Moment, {answer}", f"{moment:.3g} N m", bound, abs(moment / expected - 1) <= tolerance)
 
 
 def _patch(table, column):
@@ -46,7 +45,7 @@ def _patch(table, column):
 
 
 def _laquila_rows(run):
-    yield from _moment_rows(run, 3.1e18, 0.2, known_low=True)
+    yield from _moment_rows(run, 3.1e18, 0.2)
     reference, slip = pd.read_csv(_data("laquila-2009/reference_slip_1d.csv")), run.tables["slip"]
     for answer, (_, column) in ANSWERS.items():
         distance = np.linalg.norm(_patch(slip, column) - _patch(reference, "slip_m"))
@@ -60,7 +59,7 @@ def laquila():
     """Nine filtered records, against LinSlipInv's solution with 1D Green's functions (Gallovič, Imperatori and Mai).
     A model's main patch is the slip-weighted centre of the cells with at least 80 % of its peak slip. The weights of
     the prior's terms and the count of independent data were chosen with this case and SIV in view, so neither is
-    a blind test. From these records alone the posterior's moment is too low, and the cause is not known.
+    a blind test. The limit on the scatter of slip's history was added with this case in view.
     """
     run = _run("slip-laquila", **{"sampler.target_ess": 400})
     yield from _laquila_rows(run)

@@ -115,6 +115,13 @@ class ErrorModel:
         """C⁻¹ `vectors`."""
         return self.whiten(self.separate(vectors)[1], transposed=True)
 
+    def determined(self, name: str) -> float:
+        """How many of the coefficients of a term of low rank the data fix: the trace of C⁻¹ T, from random vectors."""
+        term = next(term for term in self.terms if term.name == name)
+        assert term.columns is not None
+        vectors = term.columns @ np.random.default_rng(0).standard_normal((term.columns.shape[1], _PROBES))
+        return float(term.scale * np.sum(vectors * self.solve(vectors)) / _PROBES)
+
     def refitted(self, residuals: Array) -> "ErrorModel":
         """One step toward the scales under which `residuals`, shaped (data, draws), are most probable.
 

@@ -131,3 +131,13 @@ class Fault:
         lengthwise[own, other] = (along / np.maximum(steps, 1e-12)) ** 2
         lengthwise = links * (lengthwise + lengthwise.T) / 2
         return np.array([np.diag(part.sum(axis=1)) - part for part in (lengthwise, links - lengthwise)]), 2 * edges
+
+    def gradients(self) -> Array:
+        """The matrices that take a value on each subfault to its slopes along strike and down dip, in 1/m, shaped
+        (2, subfaults, subfaults). Each slope is that of the plane which best fits the subfault's neighbours."""
+        links = np.maximum(-self.curvatures()[0].sum(axis=0), 0)
+        axes = np.stack(fault_axes(self.strike, self.dip))
+        offsets = np.einsum("aik,ijk->aij", axes, self.centre - self.centre[:, None])
+        spread = np.einsum("aij,bij->iab", links * offsets, offsets)
+        slopes = np.einsum("iab,bij->aij", np.linalg.pinv(spread, rcond=1e-3, hermitian=True), links * offsets)
+        return slopes - slopes.sum(axis=2, keepdims=True) * np.eye(len(self))

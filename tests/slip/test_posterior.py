@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from bayes_seis.physics.moment_tensor import double_couple
 from bayes_seis.studies.slip.density import Density
 from bayes_seis.studies.slip.geometry import build_fault
+from bayes_seis.studies.slip.history import LeastSlip
 from bayes_seis.studies.slip.prior import SlipPrior
 from bayes_seis.studies.slip.settings import FaultSettings, Hypocentre
 from tests.support.slip_references import sampler_error
@@ -26,6 +28,7 @@ def test_gradient_is_that_of_the_energy(fault):
     rows = rng.normal(size=(30, prior.fields * len(fault) + 3))
     block = SimpleNamespace(gram=rows.T @ rows, centre=rng.normal(size=rows.shape[1] - 1))
     density = Density(prior, [block], np.array([True, False]), *rng.random((2, prior.means.size)))
+    density = replace(density, least=LeastSlip.of(rng.random(prior.fields * len(fault)), 0.5, 8.0))
     position = rng.normal(0.3, 0.3, prior.means.size + prior.hyperparameters + 2)
     steps, weights = 1e-6 * np.eye(position.size), np.full((position.size, 1), 0.7)
     (ahead, gradient), (behind, _) = (density.energy(position + sign * steps, weights) for sign in (1, -1))
@@ -44,3 +47,18 @@ def test_a_bent_fault_turns_as_one_body():
     np.testing.assert_allclose(after, matrix @ before @ matrix.T, atol=1e-9)
     plane = bent(segments=SEGMENTS[1:]).turned(np.array([0, 0, 6e3]), 7.0, 9.0)
     np.testing.assert_allclose([plane.strike[0], plane.dip[0], plane.rake[0]], [57, 97, 70])
+
+
+def test_slip_is_held_up_only_where_its_history_would_run_backward():
+    slip = np.array([0.2, 1.0, 0.5])
+    calm, wild = (LeastSlip.of(slip, scatter, 50.0).energy(np.outer([1, 2], slip))[0] for scatter in (0.3, 1.0))
+    assert calm.max() < 1e-6
+    assert wild[0] > 5
+    assert wild[1] < 0.01
+
+
+def test_the_gradients_of_a_plane_of_slip_are_its_slopes():
+    fault = bent(segments=SEGMENTS[:1])
+    slopes = fault.gradients() @ (1 + 3e-4 * fault.along_strike - 2e-4 * fault.down_dip)
+    np.testing.assert_allclose(slopes, np.outer([3e-4, -2e-4], np.ones(len(fault))))
+    assert not bent(segments=SEGMENTS[:1], subfault_km=(9, 9)).gradients().any()

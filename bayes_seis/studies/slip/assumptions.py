@@ -17,6 +17,9 @@ from bayes_seis.studies.slip.source import CrustChange, Source, changed
 FRONT = "front_velocity_km_s"  # even between -1 and 1, which are the least and the greatest velocity listed
 TIME, SPEED = "window_shift_s", "velocity_change"
 GEOMETRY = ("strike_change_deg", "dip_change_deg", "north_change_km", "east_change_km", "depth_change_km")
+# Records tell where the front seems to spread from. A real front is uneven, so the hypocentre, and with it the fault,
+# lies somewhere else along the plane, which they cannot see. The share of the fault's size suits simulated ruptures.
+_OFF_CENTRE, _OFF_CENTRE_SHARE = ("off_centre_along_strike_km", "off_centre_down_dip_km"), 0.06
 _ZONE_NAMES = ("shallow_velocity_change", "middle_velocity_change")
 _VP_SHARE = 0.5  # of `velocity`: Vp/Vs varies less than either velocity
 _STEP = 0.02  # of a finite difference, in standard deviations
@@ -39,6 +42,8 @@ class Assumptions:
         depth = min(position, np.round(max(fault.top.min(), 0)) / 2e3)
         deviations = {TIME: timed * uncertainty.origin_time_s, FRONT: max(fronts) - self._middle_front}
         deviations |= dict(zip(GEOMETRY, (uncertainty.strike_deg, dip, position, position, depth), strict=True))
+        unseen = _OFF_CENTRE_SHARE * np.sqrt(fault.area.sum()) / 1e3
+        deviations |= dict.fromkeys(_OFF_CENTRE, timed * position * unseen / np.hypot(position, unseen))
         deviations |= dict.fromkeys([SPEED, *self._changes], uncertainty.velocity)
         self._changes["vp_change"] = CrustChange(None, 1.0, bottom)
         deviations["vp_change"] = _VP_SHARE * uncertainty.velocity
@@ -65,9 +70,31 @@ class Assumptions:
         found = {name: deviation * values[..., at] for at, (name, deviation) in enumerate(self.deviations.items())}
         return found | {FRONT: self._middle_front + found.get(FRONT, np.zeros(values.shape[:-1]))}
 
-    def start(self, velocity: float) -> Array:
-        """What the experiment states, with a front of this many m/s."""
-        return self.among(FRONT) * (velocity / 1e3 - self._middle_front) / self.deviations.get(FRONT, 1.0)
+    def start(self, source: Source) -> Array:
+        """What the experiment states, with the front and the delay of `source`."""
+        front = (source.velocity / 1e3 - self._middle_front) / self.deviations.get(FRONT, 1.0)
+        return self.among(FRONT) * front + self.among(TIME) * source.delay / self.deviations.get(TIME, 1.0)
+
+    def reported(self, values: Array) -> dict[str, Array]:
+        """`physical`, with the position of the fault in place of that from which the front seems to spread."""
+        found, fault = self.physical(values), self.rupture.fault
+        nearest = self.rupture.front_times(fault.centre, 1.0).argmin()
+        for name, axis in zip(_OFF_CENTRE, fault_axes(fault.strike[nearest], fault.dip[nearest]), strict=True):
+            offset = found.pop(name, 0.0)
+            found |= {to: found[to] + offset * part for to, part in zip(GEOMETRY[2:], axis, strict=True) if to in found}
+        return found
+
+    def slides(self, centre: Array) -> Array:
+        """How far each subfault slides along strike and down dip for one deviation of each quantity from `centre`, in
+        m, shaped (quantities, 2, subfaults)."""
+        here, found = self.source(centre).rupture.fault, np.zeros((centre.size, 2, len(self.rupture.fault)))
+        for index in np.flatnonzero(self.among(*GEOMETRY)):
+            ahead = self.source(centre + _STEP * self.among(self.names[index])).rupture.fault
+            found[index] = np.sum(np.stack(fault_axes(here.strike, here.dip)) * (ahead.centre - here.centre), axis=2)
+        found /= _STEP
+        for axis, name in enumerate(_OFF_CENTRE):
+            found[self.among(name), axis] = 1e3 * self.deviations.get(name, 0.0)
+        return found
 
     def source(self, values: Array) -> Source:
         given = {name: float(value) for name, value in self.physical(values).items()}
@@ -109,7 +136,8 @@ def _not_slid(here: Rupture, ahead: Rupture) -> Rupture:
     """`ahead`, with its subfaults moved only across their planes, and kept in their layers.
 
     To slide them along would only rename the same slip. Their edges are no feature of the earthquake, yet the data
-    would seem to place them exactly. Along the fault, therefore, only the hypocentre moves.
+    would seem to place them exactly. Along the fault, therefore, only the hypocentre moves, and
+    `Model.on_own_fault` renames the slip of each draw.
     """
     normal = np.cross(*fault_axes(here.fault.strike, here.fault.dip))
     across = normal * np.sum((ahead.fault.centre - here.fault.centre) * normal, axis=1, keepdims=True)

@@ -19,6 +19,7 @@ from bayes_seis.studies.slip.source import Source
 _STRIDE = 10  # of the marginal likelihood's weights: ten to a decade
 _WEIGHING_ROUNDS, _NOISE_STEPS = 3, 4
 _GOOD_FIT = 0.9  # a variance reduction that no reversed sign could far improve on
+_SHIFTS = (-2, -1, 1)  # in deviations of the origin time; later windows absorb some delay by themselves
 _LEAD_SHARE = 0.25  # of a window's width
 
 
@@ -169,6 +170,19 @@ def early_start(problem: Problem, baseline: Solution, longest: float) -> tuple[f
     equations = problem.equations(replace(baseline.source, delay=-lead))
     unknowns = _smooth_solution(problem, equations, baseline.smoothing, baseline.unknowns)
     return lead, float(1 - (equations.power - equations.vector @ unknowns) / baseline.misfit)
+
+
+def best_timed(problem: Problem, searched: Search, deviation: float) -> Solution:
+    """The baseline, or if it has a lower ABIC, a solution whose windows open up to two `deviation` s earlier or later.
+
+    The posterior's search is local, and starts from this. A large rupture is fitted at periods that dwarf such a shift.
+    """
+    if problem.large or not deviation:
+        return searched.best
+    sources = [replace(searched.best.source, delay=deviation * shift) for shift in _SHIFTS]
+    fits = problem.for_each(partial(_close_fit, problem), sources, "Origin time")
+    closest = min(fits, key=lambda fit: fit[2].abic(searched.count))
+    return _least_abic([searched.best, *_ladder(problem, *closest, searched.count)], searched.count)
 
 
 def reversed_signs(problem: Problem, baseline: Solution) -> dict[str, float]:

@@ -10,6 +10,7 @@ from scipy import special
 from bayes_seis.core.arrays import Array
 from bayes_seis.inference.hamiltonian import Energy, Mass
 from bayes_seis.inference.nonnegative import solve_nonnegative
+from bayes_seis.studies.slip.history import LeastSlip
 from bayes_seis.studies.slip.likelihood import BlockLikelihood
 from bayes_seis.studies.slip.prior import SlipPrior
 
@@ -32,6 +33,7 @@ class Density:
     even: Array
     following: Array
     reference: Array
+    least: LeastSlip | None = None
 
     def split(self, position: Array) -> list[Array]:
         first, last = self.following.size, self.following.size + self.prior.hyperparameters
@@ -89,6 +91,8 @@ class Density:
         misfits, gradients = self._misfits(states)
         pull = np.sum([weights[:, [at]] * gradient for at, gradient in enumerate(gradients)], axis=0)
         on_slip, on_rest = pull[:, : slip[0].size], pull[:, slip[0].size :]
+        too_little, toward_enough = self.least.energy(states[:, : slip[0].size]) if self.least else (0.0, 0.0)
+        on_slip = on_slip + toward_enough
         on_fields = np.einsum("wfcs,wcs->wfs", by_field, on_slip.reshape(slip.shape))
         on_coefficients = (on_fields.reshape(-1, slip.shape[-1]) @ prior.basis).reshape(coefficients.shape)
         on_logs = staying * (1 - excess * normal) + self.following * coefficients * on_coefficients
@@ -99,7 +103,7 @@ class Density:
         ]
         squares = np.sum(weights * misfits, axis=1) + np.sum(excess**2, axis=1) + np.sum(hyperparameters**2, axis=1)
         of_rest = np.where(self.even, 2 * np.logaddexp(rest, -rest), rest**2 / 2).sum(axis=1)
-        return squares / 2 + logs @ staying + of_rest, np.hstack(gradient)
+        return squares / 2 + logs @ staying + of_rest + too_little, np.hstack(gradient)
 
     def adapted(self, draws: Array, position: Array) -> tuple["Density", Mass, Array]:
         """The coordinates and the mass that suit these `draws`, and `position` in those coordinates."""

@@ -15,7 +15,8 @@ from bayes_seis.core.arrays import Array
 from bayes_seis.inference.error_model import ErrorModel, Term
 from bayes_seis.studies.slip.assumptions import Assumptions
 from bayes_seis.studies.slip.data.base import Block
-from bayes_seis.studies.slip.history import History
+from bayes_seis.studies.slip.history import History, LeastSlip
+from bayes_seis.studies.slip.prior import POWER
 from bayes_seis.studies.slip.source import Source
 
 HISTORY, NUISANCE = "slip's history", "nuisance"
@@ -73,13 +74,15 @@ class BlockLikelihood:
 @dataclass(frozen=True, eq=False)
 class Linearisation:
     """`log_rigidity` holds the change of each subfault's for one deviation of each assumption, and `field` the roots
-    that `History.field` gave."""
+    that `History.field` gave. `slides` are those of `Assumptions.slides`."""
 
     centre: Array
     blocks: Sequence[BlockLikelihood]
     unit_moments: Array
     log_rigidity: Array
     field: tuple[Array, Array]
+    slides: Array
+    least: LeastSlip | None
 
     def scatter(self, coefficients: dict[str, Array]) -> Array:
         """The slip that the history's random field moves into each window: (draws, subfaults, windows)."""
@@ -102,6 +105,20 @@ class Model:
         subfaults, directions, _ = self.assumptions.rupture.shape
         slip, assumed, pulse = np.split(states, np.cumsum([directions * subfaults, len(self.assumptions.names)]), -1)
         return slip.reshape(*states.shape[:-1], directions, subfaults), assumed, pulse
+
+    @cached_property
+    def _gradients(self) -> Array:
+        return self.assumptions.rupture.fault.gradients()
+
+    def on_own_fault(self, linear: Linearisation, field: Array, assumed: Array) -> Array:
+        """Slip from draws of its `field`, which lies on the centre's subfaults, on those of each draw's own fault.
+
+        Offsets alone know no hypocentre, and so give the slip at the stated places.
+        """
+        if self.blocks[0].timed:
+            slides = np.tensordot(assumed - self.split(linear.centre)[1], linear.slides, 1)
+            field = field + np.sum(slides * (self._gradients @ field.T).transpose(2, 0, 1), axis=1)
+        return np.maximum(field, 0) ** POWER
 
     def cross_term(self, linear: Linearisation, states: Array) -> tuple[Array, Array]:
         """What these draws tell the next linearisation: the slip that the history's field moves into each window, and
@@ -164,7 +181,12 @@ class Model:
             found.append(
                 BlockLikelihood(block, centre, by_slip @ slip.ravel(), design, errors, by_window, block.timed * pull)
             )
-        return Linearisation(centre, found, source.unit_moments, log_rigidity, field)
+        least = None
+        if found[0].by_window is not None:
+            errors = found[0].errors
+            least = LeastSlip.of(direction * size, np.sqrt(errors.scales[HISTORY]), errors.determined(HISTORY))
+        slides = self.assumptions.slides(assumed)
+        return Linearisation(centre, found, source.unit_moments, log_rigidity, field, slides, least)
 
 
 def _unevenness(block: Block, source: Source, unknowns: Array) -> Term:

@@ -37,7 +37,7 @@ _LONGEST_STEP = 1.5  # in prior deviations
 _SETTLED_VARIANCE = 0.15  # the change in the logarithm of the data's variances, as a root mean square
 _CHECKED_DRAWS = 300
 _RATE_BINS = 80
-_HEADLINE = ("moment_n_m", "peak_slip_m")
+_SHARE_OF_TARGET = 0.2  # for all but the moment: where data say little, the peak slip mixes several times more slowly
 _TASK = "Geometry, timing and errors"
 
 
@@ -90,7 +90,7 @@ def _first_walkers(model: Model, search: Search, walkers: int, rng: np.random.Ge
     hyperparameters = 0.3 * rng.standard_normal((walkers, prior.hyperparameters))
     logs = prior.log_deviations(hyperparameters)[0]
     coefficients = prior.coefficients(slip) + 0.2 * np.exp(logs) * rng.standard_normal(logs.shape)
-    rest = np.append(model.assumptions.start(search.best.source.velocity), np.zeros(len(model.history.changes)))
+    rest = np.append(model.assumptions.start(search.best.source), np.zeros(len(model.history.changes)))
     even = np.append(model.assumptions.among(FRONT), np.zeros(len(model.history.changes), bool))
     position = np.hstack([coefficients, hyperparameters, np.tile(rest, (walkers, 1))])
     return _Walkers(Density(prior, [], even, 0 * logs[0], logs.mean(axis=0)), position, position, 0.1)
@@ -129,7 +129,7 @@ def _settle(
     linear = _refitted(model.linearised(centre, states, scales), centre[None], 2)
     for number in count(1):
         report(_TASK, (number - 1) / _MOST_ROUNDS)
-        walkers = replace(walkers, density=replace(walkers.density, likelihoods=linear.blocks))
+        walkers = replace(walkers, density=replace(walkers.density, likelihoods=linear.blocks, least=linear.least))
         for _ in range(3 if number == 1 else 2):
             walkers, _ = walkers.warmed(_SETTLING, _MOVES, rng)
         states = walkers.density.states(walkers.recent)
@@ -154,16 +154,18 @@ def _observed(model: Model, linear: Linearisation, density: Density, position: A
     """What is reported of some walkers."""
     components, assumed, _ = model.split(density.states(position))
     slip, unit_moments = np.linalg.norm(components, axis=1), _unit_moments(model, linear, assumed)
-    sizes = density.prior.sizes(density.split(position)[1])
+    moment, sizes = np.sum(slip * unit_moments, axis=1), density.prior.sizes(density.split(position)[1])
+    slip = model.on_own_fault(linear, density.prior.slip_field(density.coefficients(position)), assumed)
+    slip *= (moment / np.maximum(np.sum(slip * unit_moments, axis=1), 1e-300))[:, None]
     found = {
-        "moment_n_m": np.sum(slip * unit_moments, axis=1),
+        "moment_n_m": moment,
         "peak_slip_m": slip.max(axis=1),
         "slip_m": slip,
         "slip_amplitude_m": sizes[:, 0] ** POWER,
         "correlation_along_strike_km": sizes[:, 1] / 1e3,
         "correlation_down_dip_km": sizes[:, 2] / 1e3,
         "hurst_exponent": sizes[:, 3],
-    } | model.assumptions.physical(assumed)
+    } | model.assumptions.reported(assumed)
     if not any(block.timed for block in model.blocks):
         del found[FRONT]
     return found
@@ -204,8 +206,9 @@ def _gathered(observe: Callable[[Array], dict[str, Array]], positions: Array, en
 
 
 def _progress(found: list[Diagnosis], target: int) -> float:
-    """The share of the way to convergence, with `target` effective draws of the moment and the peak slip."""
-    shares = [each.ess / (target if each.name in _HEADLINE else MIN_ESS) for each in found]
+    """The share of the way to convergence, with `target` effective draws of the moment."""
+    least = max(MIN_ESS, _SHARE_OF_TARGET * target)
+    shares = [each.ess / (target if each.name == "moment_n_m" else least) for each in found]
     shares += [(MAX_RHAT - 1) / max(each.rhat - 1, 1e-9) for each in found]
     return min(*shares, 0.99 if objections(found) else 1.0, 1.0)
 
@@ -270,4 +273,5 @@ def sample_posterior(
     rupture = model.assumptions.rupture
     edges = np.linspace(0, rupture.duration(1e3 * min(rupture.windows.front_velocity_km_s)), _RATE_BINS + 1)
     rate = _moment_rate(model, linear, states[some], linear.scatter(found[0].coefficients), edges)
-    return SlipPosterior(posterior, model.assumptions.deviations, found, edges, rate)
+    deviations = {name: deviation for name, deviation in model.assumptions.deviations.items() if name in draws}
+    return SlipPosterior(posterior, deviations, found, edges, rate)

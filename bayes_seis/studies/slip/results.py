@@ -173,8 +173,8 @@ def moment_warnings(moment: Estimate) -> list[str]:
         return []
     return [
         f"The posterior's moment is {moment.q50 / moment.baseline:.2f} times that of ABIC, which lies outside its "
-        "interval. From real waveforms the posterior can be too low: do not rely on its moment or its slip without "
-        "static offsets or an independent moment."
+        "interval. ABIC takes time, fault and crust as exact, and the posterior's moment tends to be a little low. "
+        "Check both against static offsets or an independent moment."
     ]
 
 

@@ -1,7 +1,7 @@
 """The kind `slip`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -134,7 +134,8 @@ def analyse(settings: SlipSettings, data: SlipData, context: Context) -> Result:
             else None
         )
         reversals = baseline.reversed_signs(problem, searched.best)
-        sampled = sample_posterior(data.blocks, searched, settings, context)
+        start = baseline.best_timed(problem, searched, first.timed * settings.uncertainty.origin_time_s)
+        sampled = sample_posterior(data.blocks, replace(searched, best=start), settings, context)
     return build_result(Outcome(settings, data.blocks, data.models, searched, sampled, board, early, reversals))
 
 

@@ -63,7 +63,8 @@ class Waveforms(Block):
 
     def model_errors(self, predicted: Array, crust: Array) -> list[Term]:
         """Each station has waves like its own but of random phase, and a crust of its own."""
-        scattered = [_like_the_record(*each) for each in zip(self._fitted, self._numbers, strict=True)]
+        synthetics = np.split(predicted, np.cumsum(self._sizes)[:-1])
+        scattered = [_like_the_record(*each) for each in zip(self._fitted, self._numbers, synthetics, strict=True)]
         least = self.greens_error**2
         own_crust = [rows @ rows.T for rows in np.split(crust, np.cumsum(self._sizes)[:-1])]
         return [
@@ -143,15 +144,22 @@ class Waveforms(Block):
         ]
 
 
-def _like_the_record(observation: Observation, numbers: Array) -> Array:
+def _like_the_record(observation: Observation, numbers: Array, predicted: Array) -> Array:
     """The covariance of waves with the record's smoothed spectrum and envelope. Half their power is shared between the
-    components, since a wrong crust also turns the motion."""
+    components, since a wrong crust also turns the motion.
+
+    The power is the prediction's plus the residual's. The record's own would give more weight wherever it falls short
+    of the prediction, and so pull the moment down.
+    """
+    predicted = predicted.reshape(numbers.shape)
+    parts = np.stack([predicted, numbers - predicted])
     processing = observation.site.processing
     basis = processing.independent(np.eye(processing.times.size))
     width = _ENVELOPE_WIDTH / processing.fit.band_hz[1] / processing.dt
-    envelope = gaussian_filter1d(np.sum((numbers @ basis.T) ** 2, axis=0), width)
+    envelope = gaussian_filter1d(np.sum((parts @ basis.T) ** 2, axis=(0, 1)), width)
     in_time = basis.T @ ((_CODA + (1 - _CODA) * envelope / envelope.mean())[:, None] * basis)
-    spectra = np.sqrt(gaussian_filter1d(numbers**2 + np.mean(numbers**2, axis=0), _SPECTRUM_WIDTH) / 2)
+    power = np.sum(parts**2, axis=0)
+    spectra = np.sqrt(gaussian_filter1d(power + power.mean(axis=0), _SPECTRUM_WIDTH) / 2)
     return linalg.block_diag(*(np.outer(spectrum, spectrum) * in_time for spectrum in spectra))
 
 
