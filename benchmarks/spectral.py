@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from validation.harness import Row, check, shared
+from validation.released import COMMIT, released_command
 
 # A process of its own, so that the peak memory is this run's.
 _RUN = """
@@ -69,3 +70,17 @@ def scaling():
             )
         yield Row(f"{what}: memory", f"{memory:.2f} GB", "< 2 GB", memory < 2)
         yield Row(f"{what}: status", status, "converged", status == "converged")
+
+
+@check("The spectral inversion against the first release")
+def released():
+    """The processor time of a whole run of `cases/spectral-ridgecrest.toml`, with its figures and without MLflow."""
+    code = "import sys, time, bayes_seis as bs\n"
+    code += "bs.run(sys.argv[1], out=sys.argv[2], track=False)\nprint(time.process_time())"
+    case = shared() / "cases/spectral-ridgecrest.toml"
+    commands = released_command(code, case, "before"), ([sys.executable, "-c", code, case, "now"], None)
+    before, now = (
+        float(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout.split()[-1])
+        for command, environment in commands
+    )
+    yield Row(f"Now, and at {COMMIT}", f"{now:.0f} s, {before:.0f} s", "at most 1.5 times", now <= 1.5 * before)

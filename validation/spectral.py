@@ -283,7 +283,7 @@ def wrong_model():
         share, score = np.mean((low <= 0) & (high >= 0)), np.mean(high - low + 20 * (low.clip(0) - high.clip(None, 0)))
         text = f"{share:.1%} of {low.size}; width {np.mean(high - low):.2f}, score {score:.2f}"
         what = f"{name}: 90 % intervals that hold the truth"
-        yield Row(what, text, "≥ 82 %", share >= 0.82, known_miss=name == "Q at 5 Hz")
+        yield Row(what, text, "≥ 82 %", share >= 0.82)
     yield Row("Amplitudes lost below the noise", f"{min(lost):.0%} to {max(lost):.0%}")
 
 

@@ -16,6 +16,9 @@ _INDEPENDENT_SHARE = 0.02
 _LN_LENGTHS = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
 _LENGTHS_HZ = (0.25, 0.5, 1.0, 2.0)
 _SMALLEST_VARIANCE = 1e-8
+# Q varies over tens of km, so neighbours have like slopes, and this share of the slopes' variance does not average out.
+# It was set on simulated networks.
+COMMON_SLOPE_SHARE = 0.08
 
 
 @dataclass(frozen=True)
@@ -124,12 +127,13 @@ def _slopes(residual: Array, contrast: Array, correlation: Array, group: Array, 
     # Each group counts as much as it sways Q, so the growth of the variance is right even if `gain` is not.
     sway = (leverage / total).mean(axis=1)[kept]
     gain = np.divide(pairs[kept] * left, leverage[kept] ** 2, out=np.zeros_like(left), where=informed[kept])
+    weight = sway * sway.sum() / max(sway @ sway, 1e-300)
     return Slopes(
         level / level_share,
         ((shares * slope**2).sum(axis=1) - level) / (1 - level_share),
         level_share,
         float(np.trace(centred) ** 2 / np.sum(centred**2)),
-        sway * sway.sum() / max(sway @ sway, 1e-300),
+        weight,
         (shares * gain).sum(axis=1),
-        float(np.mean(pairs.sum(axis=0) / total)),
+        float(np.mean(pairs.sum(axis=0) / total) * (1 + COMMON_SLOPE_SHARE * max(weight.sum() - 1, 0))),
     )

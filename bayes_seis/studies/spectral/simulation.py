@@ -12,7 +12,7 @@ from bayes_seis.studies.spectral.inputs import SpectralData
 from bayes_seis.studies.spectral.inversion import Baseline, bands, fit_baseline, ln_unit_source
 from bayes_seis.studies.spectral.observations import Observations
 from bayes_seis.studies.spectral.path import ln_prior_weight, path_priors, power_law
-from bayes_seis.studies.spectral.scatter import departure_correlation, measure_scatter
+from bayes_seis.studies.spectral.scatter import COMMON_SLOPE_SHARE, departure_correlation, measure_scatter
 from bayes_seis.studies.spectral.settings import SpectralSettings, rivals
 from bayes_seis.studies.spectral.sources import (
     KAPPA_PRIOR,
@@ -106,9 +106,11 @@ def _noise(
         return rng.standard_normal((count, frequency.size)) @ root.T
 
     def shared(group: Array) -> Array:
-        count, coherence = group.max() + 1, truth["path_coherence"]
+        count, coherence = group.max() + 2, truth["path_coherence"]
         level = np.outer(rng.standard_normal(count), np.linalg.norm(root, axis=1))
-        return (np.sqrt(coherence) * level + np.sqrt(1 - coherence) * curves(count))[group]
+        # The last slope belongs to no group, and is common to all.
+        own = np.sqrt(coherence) * level + np.sqrt(1 - coherence) * curves(count)
+        return np.sqrt(1 - COMMON_SLOPE_SHARE) * own[group] + np.sqrt(COMMON_SLOPE_SHARE) * own[-1]
 
     by_event, by_station = truth["event_path_correlation"], truth["station_path_correlation"]
     slopes = np.sqrt(by_event) * shared(observations.event) + np.sqrt(by_station) * shared(observations.station)
