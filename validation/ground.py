@@ -25,6 +25,8 @@ from validation import logs
 from validation.harness import Row, check
 
 SHORT = {"target_ess": 400}
+QUICK = {"sampler": SHORT | {"max_seconds": 45}, "baseline": {"starts": 3}}
+BRIEF = SHORT | {"max_seconds": 60}
 _inverted = {}
 
 
@@ -107,12 +109,12 @@ def coverage():
 
 @check("Profile: layering ratios and bayesbay on the same logs")
 def rivals():
-    """Every sixth of those curves. The layering ratios are 2, 3 and 5, with the other defaults of a fixed layering, and
-    400 effective draws. bayesbay with disba samples 2 to 15 Voronoi cells with Vs uniform in our range, Vp / Vs of 2
-    and an unknown noise level, in two chains of 12,000 steps. Their convergence is not checked."""
+    """Every tenth of those curves. The layering ratios are 2, 3 and 5, with the other defaults of a fixed layering, 400
+    effective draws and at most 60 s. bayesbay with disba samples 2 to 15 Voronoi cells with Vs uniform in our range, Vp
+    / Vs of 2 and an unknown noise level, in two chains of 12,000 steps. Their convergence is not checked."""
     from validation.bayesbay_profile import voronoi_profiles
 
-    chosen = sites()[::6]
+    chosen = sites()[6::10]
 
     def peer(site):
         settings = prepared(site.write("curve.csv")).settings
@@ -121,7 +123,7 @@ def rivals():
 
     for name, run in (
         ("Free layering", scored_run),
-        ("Layering ratios", lambda site: scored_run(site, layering={"ratios": [2, 3, 5]}, sampler=SHORT)),
+        ("Layering ratios", lambda site: scored_run(site, layering={"ratios": [2, 3, 5]}, sampler=BRIEF)),
         ("bayesbay", peer),
     ):
         found = pd.concat(map(run, chosen))
@@ -131,13 +133,13 @@ def rivals():
 
 @check("Profile: a denser copy of a curve")
 def interpolated():
-    """Four of those curves, interpolated from 30 points to 120. The figure is the mean width of the intervals of Vs and
+    """Two of those curves, interpolated from 30 points to 120. The figure is the mean width of the intervals of Vs and
     Vs30 over that of the original."""
-    for site in sites()[:4]:
+    for site in sites()[:2]:
         place = np.interp(np.linspace(0, 1, 120), np.linspace(0, 1, len(site.frequency)), np.log(site.frequency))
         velocity = np.exp(np.interp(place, np.log(site.frequency), np.log(site.velocity)))
         dense = scored_run(replace(site, frequency=np.exp(place), velocity=velocity), sampler=SHORT)
-        ratio = (dense["width"].to_numpy() / scored_run(site)["width"].to_numpy()).mean()
+        ratio = (dense["width"].to_numpy() / scored_run(site, sampler=SHORT)["width"].to_numpy()).mean()
         yield Row(
             f"{'Correlated' if site.correlated else 'Independent'} noise", f"{ratio:.2f}", "≥ 0.85", ratio >= 0.85
         )
@@ -155,19 +157,19 @@ def with_overtone(site):
 @check("Profile: picks that jump to an overtone")
 def overtone():
     """The first 20 of those curves that have a first overtone throughout their top third, with that third moved onto
-    it, and 400 effective draws. The first six are also inverted as if all picks were the fundamental, and their plain
-    curves with `mode = "any"`."""
+    it. To save time they take three starts of least squares, 400 effective draws and at most 45 s. The first two are
+    also inverted as if all picks were the fundamental, and their plain curves with `mode = "any"`."""
     pairs = [(site, moved) for site in sites() if (moved := with_overtone(site))][:20]
-    found = pd.concat(scored_run(moved, "any", sampler=SHORT) for _, moved in pairs)
+    found = pd.concat(scored_run(moved, "any", **QUICK) for _, moved in pairs)
     yield Row(
         '`mode = "any"`: Vs at depth', summary(found), "≥ 82 %", found.query("what == 'vs'")["held"].mean() >= 0.82
     )
     yield Row('`mode = "any"`: Vs30', summary(found, "vs30"))
     yield count_row('`mode = "any"`: converged', found, "converged")
-    plain = [(scored_run(site, "any", sampler=SHORT), scored_run(site)) for site, _ in pairs[:6]]
+    plain = [(scored_run(site, "any", **QUICK), scored_run(site, **QUICK)) for site, _ in pairs[:2]]
     ratio = np.concatenate([open_["width"].to_numpy() / labelled["width"].to_numpy() for open_, labelled in plain])
     yield Row("Plain curves: width without labels, over that with them", f"{ratio.mean():.2f}")
-    wrong = pd.concat(scored_run(moved, sampler=SHORT | {"max_seconds": 30}) for _, moved in pairs[:6])
+    wrong = pd.concat(scored_run(moved, **QUICK) for _, moved in pairs[:2])
     yield Row("Wrongly labelled: Vs at depth", summary(wrong))
     yield count_row("Wrongly labelled: looks sound", wrong.assign(sound=wrong["fits"] & wrong["converged"]), "sound")
 

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import time
 import tomllib
-from pathlib import Path
 
 import bayes_seis as bs
 from tests.support.cluster import python
@@ -35,11 +34,10 @@ def _profile_row(what, path, out):
 
 @check("A profile from one command")
 def profiles():
-    """`bayes-seis run PATH`, on a curve and on copies of field folders. Brackets hold the 90 % interval.
+    """`bayes-seis run PATH`, on copies of field folders. Brackets hold the 90 % interval.
     The bounds ask only that a run converges, not that it is right.
     """
     data = shared() / "data"
-    yield _profile_row("The Mirandola curve", data / MIRANDOLA, "curve")
     shutil.copytree(data / ARRAY, "wellington/array")
     shutil.copytree(data / SHOTS, "wellington/shots")
     yield _profile_row("Wellington's 50 m array: records and positions", "wellington/array", "array")
@@ -87,9 +85,11 @@ def kinds():
 
 @check("Waiting for a command")
 def waiting():
-    """The Mirandola curve is run twice, and timed the second time, when the kernels and the MLflow store exist."""
-    for out in ("first", "second"):
-        first, whole = _command("run", shared() / "data" / MIRANDOLA, "--out", out)
+    """`bayes-seis run` on the bare Mirandola curve, after a brief run has made the kernels and the MLflow store."""
+    _command("run", shared() / "data" / MIRANDOLA, "--out", "brief", "--set=sampler.max_seconds=1")
+    first, whole = _command("run", shared() / "data" / MIRANDOLA, "--out", "out")
+    run = bs.load("out")
+    yield Row("Status", run.status, "converged", run.status == "converged")
     yield Row("Until the first sign of progress", f"{first:.1f} s", "≤ 2 s", first <= 2, known_miss=True)
-    sampling = bs.load(Path(out)).summary["metrics"]["sampling_seconds"]
+    sampling = run.summary["metrics"]["sampling_seconds"]
     yield time_row("The whole command, less its sampling", whole - sampling, 10)

@@ -4,6 +4,7 @@ import json
 import time
 
 import numpy as np
+import pandas as pd
 
 import bayes_seis as bs
 from bayes_seis.physics.site import time_averaged_velocity, value_at_depth
@@ -124,3 +125,33 @@ def stiff_top():
         pick = run.tables["fit"].loc[(run.tables["fit"]["frequency_hz"] - frequency).abs().idxmin()]
         measured = f"mode {pick['mode']}, with probability {pick['mode_probability']:.2f}"
         yield Row(f"The pick at {pick['frequency_hz']:.0f} Hz", measured, "an overtone", pick["mode"] > 0)
+
+
+@check("Profile: shots and two arrays at Wellington")
+def active_and_passive():
+    """`site-wellington.toml`, with every default: unlabelled picks from the shots, and Rayleigh and Love curves by f-k.
+    The authors' curve gives a Vs30 of 257 m/s under five layers."""
+    run, _ = timed_run(shared() / "cases/site-wellington.toml")
+    yield converged_row(run)
+    yield Row("Vs30", interval(run.summary["estimates"]["vs30_m_s"], "m/s"))
+    for one in run.fit_checks:
+        yield Row(f"Fit check of {one.data}", "passed" if one.passed else "failed", "passed", one.passed)
+
+
+@check("Profile: picks of many modes at Garner Valley")
+def garner_valley():
+    """Picks of Yan et al. (2023) from a fibre-optic cable, with no labels and no errors, for at most 110 s. The
+    first and the last window are 124 m apart and share no channel. There is no truth, and the ground may differ."""
+    picks = pd.read_csv(shared() / "data/microtremor/garner-valley-das/picks.csv")
+    runs = []
+    for window in (1, 125):
+        picks.query(f"window == {window}")[["frequency_hz", "velocity_m_s"]].to_csv(f"{window}.csv", index=False)
+        data = [{"type": "rayleigh", "file": f"{window}.csv", "mode": "any"}]
+        sampler = {"target_ess": 400, "max_seconds": 110}
+        runs.append(timed_run({"kind": "profile", "data": data, "sampler": sampler}, f"run-{window}")[0])
+        modes = runs[-1].tables["fit"]["mode"].value_counts().sort_index()
+        yield Row(f"Window {window}", f"{runs[-1].status}, fit {runs[-1].summary['fit']}")
+        yield Row(f"Window {window}: picks on each mode", ", ".join(f"{mode}: {n}" for mode, n in modes.items()))
+    yield Row("Vs30", "; ".join(interval(run.summary["estimates"]["vs30_m_s"], "m/s") for run in runs))
+    for depth in (3, 10, 20, 40):
+        yield Row(f"Vs at {depth} m", "; ".join(interval(at_depth(r.tables["profile"], depth), "m/s") for r in runs))

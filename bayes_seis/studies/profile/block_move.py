@@ -32,7 +32,7 @@ _TRUSTS = np.array([0.4, 1.0, 1.0, 1.0, 1.0, 1.0])
 # they left as they cooled, such as a stiff crust, and so leads back to them. Each fades by this factor at every tuning.
 _FADING = {"close": 0.5, "broad": 0.88}
 _BROAD_SHARE = 0.12  # of the steps
-_NOISE_STEPS = np.array([0.03, 0.08, 0.2, 0.5])  # in shares of a level's range
+_NOISE_STEPS = np.array([0.01, 0.03, 0.08, 0.2, 0.5])  # in shares of a level's range; many pile up at a bound
 _NOISE_TRIES = 2
 _STEPS_BETWEEN_TUNINGS = 5  # which give the emulator several models for each of its features
 _MOST_MIXING_STEPS = 15

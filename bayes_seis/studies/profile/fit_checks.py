@@ -68,6 +68,7 @@ def _unlabelled_check(dataset: UnlabelledDataset, earth: Earth, parameters: Para
         )
         return FitCheck(dataset.name, False, finding)
     residual = (dataset.residual(predictions(dataset, earth, parameters)) / dataset.curve.sigma)[:, ~stray]
+    residual[np.isnan(residual).all(axis=1)] = np.inf  # a model with no mode at any pick
     return _size_check(dataset, float(np.median(np.sqrt(np.nanmean(residual**2, axis=1)))))
 
 

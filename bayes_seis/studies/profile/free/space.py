@@ -22,14 +22,15 @@ class FreeSpace(Space):
     """
 
     has_scores = False
-    # Single layers mean something else in each draw. The others matter only through what users read, which is judged.
-    unjudged = ("interface_depth_m", "vs_m_s", "poisson", "water_table_m", "damping")
 
     def __init__(
         self, priors: Mapping[str, Uniform], limits: Limits, shift: float, known: int, stratum: Stratum
     ) -> None:
         super().__init__(priors, varying=1 + 2 * MAX_FREE_LAYERS)
         self.limits, self.shift, self.known, self.chances = limits, shift, known, count_probabilities(limits)
+        # Single layers mean something else in each draw. The others matter only through what users read.
+        shares = (name for name in priors if name.startswith("correlated_share"))
+        self.unjudged = ("interface_depth_m", "vs_m_s", "poisson", "water_table_m", "damping", *shares)
         self.count_column, self.stratum = len(self.bounded), stratum
         if stratum.sign:
             self.share = float(self._in_stratum(self._draw_any(np.random.default_rng(0), _SHARE_DRAWS)).mean())
