@@ -50,6 +50,7 @@ nav:
   - Installing, figures and limits: overview.md  # the README
   - Tutorials:
       - first-run.md
+      - worked-study.md
       - uncertainty-study.md
   - How-to guides:
       - Run, resume and track: runs.md
