@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` answers at once."""
 
 import atexit
+import gc
 import os
 import signal
 import sys
@@ -12,11 +13,13 @@ from bayes_seis.core.files import is_disk_full
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _QUIET_SECONDS = 0.8
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> None:
     """Run a command, and turn what users can mend into one message and an exit status."""
     _announce_if_slow()
+    _collect_seldom()
     from bayes_seis.cli.commands import app
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch system stops a job
@@ -38,6 +41,12 @@ def _announce_if_slow() -> None:
         timer.daemon = True
         timer.start()
         atexit.register(timer.cancel)
+
+
+def _collect_seldom() -> None:
+    """Python would search the libraries' objects for garbage many times while they load, and again on leaving."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def explain_failure(error: BaseException) -> int:
