@@ -1,7 +1,8 @@
 """Hamiltonian Monte Carlo for hundreds of unknowns, with all walkers moved by the same matrix products.
 
 The caller gives the gradient and a mass matrix near the posterior's precision. Each move is accepted or rejected by
-Metropolis's rule, so a poor mass costs time and nothing else.
+Metropolis's rule, so a poor mass or a rough gradient costs time and nothing else. The leaps are therefore taken in
+single precision, and only the energies at a trajectory's ends in double.
 """
 
 import time
@@ -19,7 +20,7 @@ from bayes_seis.core.progress import report
 from bayes_seis.core.threads import stop_if_abandoned
 from bayes_seis.inference.diagnostics import Diagnosis
 
-# Minus the log density and its gradient, at positions shaped (walkers, unknowns).
+# Minus the log density and its gradient, at positions shaped (walkers, unknowns). It may work in their precision.
 Energy = Callable[[Array], tuple[Array, Array]]
 # The energy of the next move. It may first draw other variables given the positions, as Gibbs's sampler does.
 Target = Callable[[Array, np.random.Generator], Energy]
@@ -38,6 +39,7 @@ class Mass:
     def __init__(self, matrix: Array) -> None:
         self.root = np.linalg.cholesky(matrix)
         self.inverse = linalg.cho_solve((self.root, True), np.eye(len(matrix)), check_finite=False)
+        self.single_inverse = self.inverse.astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +60,17 @@ class Dynamics:
         steps = step * rng.uniform(*_STEP_SPREAD, (len(position), 1))
         normal = rng.standard_normal(position.shape)
         momentum, trial = normal @ self.mass.root.T, position
-        potential, gradient = energy(position)
-        before = potential + np.sum(normal**2, axis=1) / 2
+        before = energy(position)[0] + np.sum(normal**2, axis=1) / 2
+        gradient = energy(position.astype(np.float32))[1]
         # A trajectory that flies off overflows, and is rejected.
         with np.errstate(all="ignore"):
             momentum -= steps / 2 * gradient
             for _ in range(self.leaps(step)):
-                trial = trial + steps * (momentum @ self.mass.inverse)
-                potential, gradient = energy(trial)
+                trial = trial + steps * (momentum.astype(np.float32) @ self.mass.single_inverse)
+                gradient = energy(trial.astype(np.float32))[1]
                 momentum -= steps * gradient
             momentum += steps / 2 * gradient
-            after = potential + np.sum(momentum * (momentum @ self.mass.inverse), axis=1) / 2
+            after = energy(trial)[0] + np.sum(momentum * (momentum @ self.mass.inverse), axis=1) / 2
             chance = np.where(np.isfinite(after), np.exp(np.minimum(before - after, 0)), 0.0)
         return np.where((rng.random(len(position)) < chance)[:, None], trial, position), chance
 

@@ -33,6 +33,9 @@ def test_gradient_is_that_of_the_energy(fault):
     steps, weights = 1e-6 * np.eye(position.size), np.full((position.size, 1), 0.7)
     (ahead, gradient), (behind, _) = (density.energy(position + sign * steps, weights) for sign in (1, -1))
     np.testing.assert_allclose(gradient[0], (ahead - behind) / 2e-6, rtol=1e-3, atol=0.01)
+    rough = density._single.energy(position[None].astype(np.float32), weights[:1].astype(np.float32))[1]
+    assert rough.dtype == np.float32
+    np.testing.assert_allclose(rough[0], gradient[0], atol=1e-4 * np.abs(gradient).max())
 
 
 def test_brute_force_notices_a_wrong_target():

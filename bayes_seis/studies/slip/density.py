@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -53,9 +53,17 @@ class Density:
         grams = [each.gram for each in self.likelihoods]
         return [(np.ascontiguousarray(gram[:-1, :-1]), gram[-1, :-1], gram[-1, -1]) for gram in grams]
 
+    @cached_property
+    def _single(self) -> "Density":
+        """This density, with the arrays that every leap uses in single precision."""
+        following, reference = self.following.astype(np.float32), self.reference.astype(np.float32)
+        single = replace(self, prior=self.prior.single, following=following, reference=reference)
+        vars(single)["_forms"] = [(m.astype(np.float32), v.astype(np.float32), p) for m, v, p in self._forms]
+        return single
+
     def _misfits(self, states: Array) -> tuple[Array, list[Array]]:
         """Each block's sum of squares, shaped (walkers, blocks), and half its gradient."""
-        offset, misfits, gradients = states - self.likelihoods[0].centre, [], []
+        offset, misfits, gradients = states - self.likelihoods[0].centre.astype(states.dtype), [], []
         for matrix, vector, power in self._forms:
             gradients.append(offset @ matrix - vector)
             misfits.append(power + np.einsum("wi,wi->w", offset, gradients[-1] - vector))
@@ -74,7 +82,8 @@ class Density:
         return weights, np.sum(shape * np.log(weights) - weights * rate, axis=1)
 
     def target(self, position: Array, rng: np.random.Generator) -> Energy:
-        return partial(self.energy, weights=self.weights(self.states(position), rng)[0])
+        weights = self.weights(self.states(position), rng)[0]
+        return lambda at: (self._single if at.dtype == np.float32 else self).energy(at, weights.astype(at.dtype))
 
     def energy(self, position: Array, weights: Array) -> tuple[Array, Array]:
         """Minus the log density, and its gradient."""
@@ -92,7 +101,7 @@ class Density:
         pull = np.sum([weights[:, [at]] * gradient for at, gradient in enumerate(gradients)], axis=0)
         on_slip, on_rest = pull[:, : slip[0].size], pull[:, slip[0].size :]
         too_little, toward_enough = self.least.energy(states[:, : slip[0].size]) if self.least else (0.0, 0.0)
-        on_slip = on_slip + toward_enough
+        on_slip += toward_enough
         on_fields = np.einsum("wfcs,wcs->wfs", by_field, on_slip.reshape(slip.shape))
         on_coefficients = (on_fields.reshape(-1, slip.shape[-1]) @ prior.basis).reshape(coefficients.shape)
         on_logs = staying * (1 - excess * normal) + self.following * coefficients * on_coefficients

@@ -7,6 +7,8 @@ toward the buried edges. The rake turns by its bound times the tanh of a second 
 """
 
 from collections.abc import Callable
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -61,14 +63,22 @@ class SlipPrior:
         self.basis = np.column_stack([modes * np.sqrt(fault.area.sum()), np.ones(len(fault)), inside - inside.mean()])
         medians = [_AMPLITUDE_SHARE * typical_slip ** (1 / POWER), *(_LENGTH_SHARE * sides), _HURST, _RAKE_AMPLITUDE]
         self._log_medians = np.log(medians)[: self.hyperparameters]
+        self._log_deviations = _LOG_DEVIATIONS[: self.hyperparameters]
         self._rake_spectrum = self._spectrum(_LENGTH_SHARE * sides[None], np.array([[_HURST]]))[0][0]
         self.means = np.zeros(self.fields * self.basis.shape[1])  # of the coefficients, in their deviations
         self.means[len(fault) + 1] = _EDGE_MEAN / _EDGE_DEVIATION
 
+    @cached_property
+    def single(self) -> "SlipPrior":
+        """This prior in single precision."""
+        single = copy(self)
+        vars(single).update({name: v.astype(np.float32) for name, v in vars(self).items() if isinstance(v, np.ndarray)})
+        return single
+
     def sizes(self, hyperparameters: Array) -> Array:
         """On the last axis: the amplitude, the lengths along strike and down dip in m, Hurst's exponent, and rake's
         amplitude."""
-        return np.exp(self._log_medians + _LOG_DEVIATIONS[: self.hyperparameters] * hyperparameters)
+        return np.exp(self._log_medians + self._log_deviations * hyperparameters)
 
     def _spectrum(self, lengths: Array, hurst: Array) -> tuple[Array, Array, Array]:
         """The log deviations of the modes of a field of unit variance, their variances, and 1 + (k a)²."""
@@ -84,7 +94,7 @@ class SlipPrior:
         sizes, count = self.sizes(hyperparameters), len(self.basis)
         log_sizes, lengths, hurst = np.log(sizes), sizes[:, 1:3], sizes[:, 3:4]
         spectrum, shares, corner = self._spectrum(lengths, hurst)
-        logs = np.empty((len(sizes), self.fields, count + 2))
+        logs = np.empty((len(sizes), self.fields, count + 2), sizes.dtype)
         logs[:, 0, :count] = spectrum + log_sizes[:, :1]
         logs[:, 0, count:] = np.log([_LEVEL_DEVIATION, _EDGE_DEVIATION]) + log_sizes[:, :1]
         if self.fields == 2:
@@ -98,7 +108,7 @@ class SlipPrior:
             by_length = -(1 + hurst) * lengths**2 * ((relative / corner) @ self._squares.T)
             by_hurst = hurst / (1 + hurst) * np.sum(relative * spectrum, axis=1, keepdims=True)
             parts = [by_field[:, 0].sum(axis=1), by_length, by_hurst, by_field[:, 1:, :count].sum(axis=2)]
-            return np.column_stack(parts) * _LOG_DEVIATIONS[: self.hyperparameters]
+            return np.column_stack(parts) * self._log_deviations
 
         return logs.reshape(len(sizes), -1), chain_rule
 
