@@ -28,6 +28,7 @@ Target = Callable[[Array, np.random.Generator], Energy]
 _ACCEPTANCE = 0.8
 _STEP_SPREAD = (0.3, 1.4)  # each walker's step is drawn anew, so that none is caught where the density is stiff
 _MOST_LEAPS = 100
+_THROWN = 7.0  # median absolute deviations, or 4.7 standard deviations of a normal: too far to stay there by chance
 _BATCH = 20  # kept moves between two looks at the clock
 _GROWTH = 1.25  # of the draws between two tests of convergence
 _MOST_KEPT = 800  # moves of each walker; past that, every second one is dropped
@@ -40,6 +41,13 @@ class Mass:
         self.root = np.linalg.cholesky(matrix)
         self.inverse = linalg.cho_solve((self.root, True), np.eye(len(matrix)), check_finite=False)
         self.single_inverse = self.inverse.astype(np.float32)
+
+
+def _thrown(visited: Array) -> Array:
+    """Which walkers of (moves, walkers, unknowns) kept far from the rest. No more than a quarter count as thrown."""
+    offset = np.abs(visited - np.median(visited, axis=(0, 1)))
+    far = (offset.min(axis=0) > _THROWN * np.median(offset, axis=(0, 1))).any(axis=1)
+    return far & (far.mean() <= 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +90,9 @@ class Dynamics:
             step = min(step * np.exp((chance.mean() - _ACCEPTANCE) * 2 / np.sqrt(1 + number)), 1.0)
             visited.append(position)
             accepted += chance
-        # A walker that a change of the target has stranded starts again from another.
-        stranded = accepted < 0.1 * np.median(accepted)
+        # A walker that a change of the target has stranded, or a bad start has thrown, starts again from another.
         found = np.stack(visited)
+        stranded = (accepted < 0.1 * np.median(accepted)) | _thrown(found[moves // 2 :])
         found[:, stranded] = found[:, rng.choice(np.flatnonzero(~stranded), stranded.sum())]
         return found, float(step)
 
