@@ -137,3 +137,22 @@ def test_blocks_keep_the_exact_target_under_a_wrong_emulator(tmp_path, name, mod
     misfit = Misfit.of(emulator, move.data.precision(target, space.values(start)), np.ones(len(start)))
     move.walk.run(rng, start, np.full(len(start), 150), misfit, move.archive)
     assert smallest_p_value(space, start, others) < 1e-6
+
+
+def test_walkers_move_where_the_emulator_is_far_wrong(curve_file, monkeypatch):
+    move, rng = block_move({"type": "rayleigh", "file": curve_file}), np.random.default_rng(0)
+    target, start = move.target, move.space.draw(rng, 200)
+    target.toward_guide, target.beta = True, 0.0
+    start = start[np.isfinite(target.evaluate(start).sum(axis=1))]
+    monkeypatch.setattr(DataTerms, "precision", lambda *_: np.ones((len(start), 22)))
+    # The target is the prior, and the emulator insists on a ground that is far faster.
+    features = move.walk.features(start)
+    wrong = np.repeat(features[:, 1::3][:, :CELLS].mean(axis=1, keepdims=True) - 3, 22, axis=1) * 2
+    emulator = move.emulators["close"].refitted(features, wrong, np.ones(22))
+    move.emulators, move.scale = dict.fromkeys(move.emulators, emulator), 400
+    state = emcee.State(start.copy(), *target.evaluate_anywhere(start), np.random.RandomState(1).get_state())
+    end = emcee.EnsembleSampler(*start.shape, target.evaluate_anywhere, moves=move).run_mcmc(
+        state, 60, store=False, skip_initial_state_check=True
+    )
+    layers = slice(move.space.count_column, None)
+    assert (end.coords[:, layers] != start[:, layers]).any(axis=1).mean() > 0.95

@@ -25,9 +25,9 @@ from bayes_seis.studies.profile.likelihood import DataTerms
 # A block is at most about as costly as the exact evaluation that ends it.
 _MOST_STEPS, _MOST_STEPS_IF_COSTLY = 400, 4000
 _HOT, _MOST_STEPS_IF_HOT = 0.03, 120  # below this power of the guide, little holds the walkers back
-# Short blocks and a half-trusted emulator free the walkers that stand where it is wrong.
-_LENGTHS = np.array([0.05, 0.3, 1.0, 1.0, 1.3, 1.3])
-_TRUSTS = np.array([0.4, 1.0, 1.0, 1.0, 1.0, 1.0])
+# The kinds of block, all equally likely: its length over the usual one, and the factor on the emulated misfit. Where
+# the emulator is far wrong, every block that trusts it runs off and is refused, so only the first kinds free a walker.
+_KINDS = np.array([(0.05, 0.03), (0.05, 0.3), (0.3, 0.15), (0.3, 1), *[(1, 1)] * 4, *[(1.3, 1)] * 4])
 # The close emulator soon forgets where the walkers were, and is the more exact. The broad one remembers the modes that
 # they left as they cooled, such as a stiff crust, and so leads back to them. Each fades by this factor at every tuning.
 _FADING = {"close": 0.5, "broad": 0.88}
@@ -111,9 +111,10 @@ class BlockMove(Move):
         state.blobs[:] = self._update_noise(rng, standing)
         proposed = standing.rows.copy()
         precision = self.data.precision(self.target, self.space.values(proposed))
-        steps = np.ceil(self.scale * rng.choice(_LENGTHS, count)).astype(np.int64)
+        length, trust = rng.choice(_KINDS, count).T
+        steps = np.ceil(self.scale * length).astype(np.int64)
         emulator = self.emulators["broad" if rng.random() < _BROAD_SHARE else "close"]
-        misfit = Misfit.of(emulator, precision, rng.choice(_TRUSTS, count))
+        misfit = Misfit.of(emulator, precision, trust)
         emulated_rise = self.walk.run(rng, proposed, steps, misfit, self.archive)
 
         parameters = self.space.values(proposed)
