@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_seis.core.arrays import Array
-from bayes_seis.inference.diagnostics import MIN_ESS
+from bayes_seis.inference.diagnostics import MIN_ESS, objections
 from bayes_seis.inference.posterior import Posterior, average
 from bayes_seis.inference.sampler import Sampling
 
@@ -82,6 +82,8 @@ class StratifiedSampling:
             return heaviest
         names, unjudged = list(heaviest.draws), self.parts[0].space.unjudged
         mixed = average(found, weights / weights.sum(), names, self.seed, unjudged)
-        unfinished = [*heaviest.reasons, *(reason for posterior in lighter for reason in posterior.unfinished)]
+        # Where the mixture has flaws of its own, they are the heaviest part's over again.
+        flaws = heaviest.unfinished if objections(list(mixed.diagnostics)) else heaviest.reasons
+        unfinished = [*flaws, *(reason for posterior in lighter for reason in posterior.unfinished)]
         draws = {name: mixed.draws[name] for name in names}
         return replace(mixed, draws=draws, piles=heaviest.piles, unfinished=unfinished)
