@@ -109,12 +109,10 @@ def coverage():
 
 @check("Profile: layering ratios and bayesbay on the same logs")
 def rivals():
-    """Every tenth of those curves. The layering ratios are 2, 3 and 5, with the other defaults of a fixed layering, 400
+    """The same 40 curves. The layering ratios are 2, 3 and 5, with the other defaults of a fixed layering, 400
     effective draws and at most 60 s. bayesbay with disba samples 2 to 15 Voronoi cells with Vs uniform in our range, Vp
     / Vs of 2 and an unknown noise level, in two chains of 12,000 steps. Their convergence is not checked."""
     from validation.bayesbay_profile import voronoi_profiles
-
-    chosen = sites()[6::10]
 
     def peer(site):
         settings = prepared(site.write("curve.csv")).settings
@@ -122,11 +120,10 @@ def rivals():
         return scores(site, earth.vs_at(site.depths), time_averaged_velocity(earth.thickness, earth.vs))
 
     for name, run in (
-        ("Free layering", scored_run),
         ("Layering ratios", lambda site: scored_run(site, layering={"ratios": [2, 3, 5]}, sampler=BRIEF)),
         ("bayesbay", peer),
     ):
-        found = pd.concat(map(run, chosen))
+        found = pd.concat(map(run, sites()))
         yield Row(f"{name}: Vs at depth", summary(found))
         yield Row(f"{name}: Vs30", summary(found, "vs30"))
 
