@@ -33,8 +33,8 @@ class Row:
     known_miss: bool = False
 
     def __str__(self):
-        verdict = "" if self.met is None else "yes" if self.met else "**no**"
-        return f"| {self.what} | {self.measured} | {self.bound} | {verdict} |"
+        missed = self.met is not None and not self.met
+        return f"| {self.what} | {self.measured} | {'**Missed:** ' if missed else ''}{self.bound} |"
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _run(item, keep):
 
 def _section(item, parts):
     rows = [str(part) for part in parts if isinstance(part, Row)]
-    table = ["\n".join(["| Figure | Measured | Bound | Met |", "| --- | --- | --- | --- |", *rows])] if rows else []
+    table = ["\n".join(["| Figure | Measured | Bound |", "| --- | --- | --- |", *rows])] if rows else []
     notes = [part for part in parts if isinstance(part, str)]
     return "\n\n".join([f"## {item.title}", inspect.getdoc(item.function), *table, *notes]) + "\n\n"
 

@@ -1,4 +1,10 @@
-"""Independent emcee ensembles, tempered from the prior and run until they agree."""
+"""Independent emcee ensembles, tempered from the prior and run until they agree.
+
+The clock is read between units of work, each of at most 6 steps and one more for every two parameters (10 blocks in
+`profile`). A run overshoots by at most one unit on each thread and the last judging of its draws, which leaves out
+bridge sampling if that would take over 2 s more. However short the budget, each ensemble draws its walkers from the
+prior, and a resumed run does one unit.
+"""
 
 import time
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,22 @@
-"""The H/V ratio of microtremors, as a diffuse field in elastic layers."""
+"""The H/V ratio of microtremors, as a diffuse field in elastic layers.
+
+No modes are searched for. The surface compliance is integrated along a path of complex slowness that passes just above
+the modes' poles, so one sum holds the body waves and every mode. Echoes that return weaker than 1e-6 are dropped.
+
+A plain path of this kind is wrong in narrow bands, near a mode's point of zero group velocity. Strong contrasts and
+saturated soils have such points. So `microtremor_hv` does two things more:
+
+- It flattens the path, from 0.12 rad down to 0.002 rad, until two paths in a row agree within 0.2 %. That leaves out
+complex poles, which are no waves.
+
+- It finds backward modes, and adds their power with its true sign.
+
+Three rare cases remain: a complex pole so near the real axis that both paths enclose it, a backward mode within 5 % in
+velocity of a forward one, and a backward wave that leaks very slowly into the half-space. There the value follows the
+smooth curve on either side, and misses a spike.
+
+Sampling uses the first path alone, which is several times quicker. It differs only at those spikes.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,7 @@
-"""Phase velocity, group velocity and ellipticity of surface waves in elastic layers."""
+"""Phase velocity, group velocity and ellipticity of surface waves in elastic layers.
+
+Group velocity follows from the slopes of the secular function at the root.
+"""
 
 from functools import partial
 from numbers import Integral

@@ -2,6 +2,14 @@
 
 Trial velocities are given as `decay` (see `secular`), which falls to 0 as the velocity rises to the half-space's Vs.
 A probe is a trial's (decay, secular function, count of slower modes).
+
+The count puts the wanted mode alone in a bracket, and inverse quadratic interpolation narrows that, all in single
+precision. Two trials in double precision finish the root to better than 1e-7, and confirm its count; one that they do
+not confirm is sought again.
+
+The count falls, instead of rising, at a backward wave, whose group velocity is negative. That takes a soft layer on a
+much stiffer base, and for the fundamental a stiff lid as well. Such models are scanned upward in velocity, with steps
+that shorten to 0.5 % wherever the secular function dips toward zero.
 """
 
 import math

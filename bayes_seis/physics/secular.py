@@ -7,6 +7,8 @@ and change sign whenever the count changes by one.
 The count is that of Wittrick and Williams: the modes of each layer with both faces clamped, plus the negative
 eigenvalues met while condensing the stiffness matrix from the half-space up. Only signs are needed, and they are read
 from the minors that the secular function carries anyway.
+
+Water on top loads the floor with one vertical stiffness, and its own resonances join the count.
 """
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""The highest peak of conventional and high-resolution (Capon 1969) f-k spectra."""
+"""The highest peak of conventional and high-resolution (Capon 1969) f-k spectra.
+
+On a large array, Capon's spectrum is mapped only near zero and under the 30 or so highest lobes of the conventional
+beam, which bounds it.
+"""
 
 import numpy as np
 

@@ -2,6 +2,10 @@
 
 An alias lies inside an array's limits and can look like a good measurement. What gives it away is that the curve at
 lower frequencies has already left those limits, or was much slower.
+
+Both methods follow the curve up a fixed ladder of frequencies, and leave a point out if lower frequencies already put
+it beyond the limit, if it is over 25 % faster than they are, or if its neighbours show nothing. A point therefore never
+depends on which other frequencies were asked for.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,8 +1,13 @@
 """The likelihood of one array's SPAC coefficients at one frequency.
 
-Pairs share stations and waves, so their errors are strongly correlated, and no real wavefield is isotropic. Each way
-in which a wavefield departs from the formulas has a known covariance over the pairs, whose size the residuals give.
-The coherent share of the power multiplies all coefficients, and is integrated out.
+Pairs share stations and waves, so their errors are strongly correlated. That covariance follows from the
+cross-spectral matrix, and its size from 20 time blocks.
+
+No real wavefield is isotropic. Uneven azimuths, faster modes, stray waves, dispersion within the band and unequal noise
+each have a known covariance over the pairs, whose size the residuals give, under weak priors. Half of any excess spread
+in wavenumber, and 0.3 %, are added to the velocity's error.
+
+Incoherent noise shrinks all coefficients. Its share has an exponential prior of mean 0.1, and is integrated out.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""The mean of many windows' ratios, its peak, and how well that peak is known."""
+"""The mean of many windows' ratios, its peak, and how well that peak is known.
+
+For the peak's interval, the windows are summed in up to 20 consecutive groups, or by earthquake, since neighbours in
+time and stations that record together are not independent. Random combinations of the groups' residuals, with
+Student's tails, give plausible mean curves, and the quantiles are those of their peaks.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

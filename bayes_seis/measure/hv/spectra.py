@@ -1,4 +1,8 @@
-"""The ratio and the powers of single windows."""
+"""The ratio and the powers of single windows.
+
+`hv_of_powers` is the root of the ratio of mean powers, with each window first divided by its broad spectral level (a
+cubic in the logarithms), so that the loudest do not rule.
+"""
 
 from dataclasses import dataclass, field
 

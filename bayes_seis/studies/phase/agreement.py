@@ -1,4 +1,8 @@
-"""Whether the model of the ranking explains the records."""
+"""Whether the model of the ranking explains the records.
+
+The stations must not fall into two camps that favour different events, more clearly than in 199 of 200 replicates and
+by enough to rival the qualities.
+"""
 
 import numpy as np
 import pandas as pd

@@ -2,6 +2,9 @@
 
 A record's similarity is its station's level, plus its event's quality, plus noise. Quality falls off exponentially
 with distance from a centre, and scatters about that. Levels and qualities are linear, so they are integrated out.
+
+The noise is at least 1 / N in variance, for N independent pairs of samples, plus what that event's spread between
+stations shows, times a sampled factor.
 """
 
 from dataclasses import dataclass

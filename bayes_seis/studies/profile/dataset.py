@@ -1,4 +1,8 @@
-"""A curve with its noise model: the part of the likelihood that all types of data share."""
+"""A curve with its noise model: the part of the likelihood that all types of data share.
+
+H/V is thinned to 20 points a decade, its errors are correlated over 0.15 in ln(frequency), and a smooth `broad_misfit`
+of 2-60 % is sampled too, because real curves depart from the theory over whole octaves.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

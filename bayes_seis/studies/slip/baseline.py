@@ -1,4 +1,9 @@
-"""The multi-window inversion: non-negative least squares, with the smoothing and front velocity of least ABIC."""
+"""The multi-window inversion: non-negative least squares, with the smoothing and front velocity of least ABIC.
+
+ABIC must know how many data are independent. Traces are reduced to their cosine coefficients within the band. That
+count is then lowered as far as the residuals of a lightly smoothed solution bunch in time and frequency, and is
+reported as `independent_data`.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""What the posterior says of each block: its predictions, the sizes of its errors, and whether it fits."""
+"""What the posterior says of each block: its predictions, the sizes of its errors, and whether it fits.
+
+A block fails if the errors must be incredibly large (noise of 5 times the stated errors or 60 % of the data, or Green's
+functions off by 50 to 70 %), or if one station or area is fitted over twice as badly as the worst in data simulated
+from the posterior.
+"""
 
 from dataclasses import dataclass
 

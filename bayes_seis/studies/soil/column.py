@@ -1,4 +1,14 @@
-"""The soil column: the logged layers, and how parameters turn them into a weak-motion and a strong-motion profile."""
+"""The soil column: the logged layers, and how parameters turn them into a weak-motion and a strong-motion profile.
+
+Unless least squares fits both ratios with the log's own layers, those thicker than half the shortest wavelength are
+split, up to `max_zones`; a longer log is grouped. Damping is a level times a power of Vs, plus a part that falls as 1 /
+f, since scattering lowers the first peak more than the overtones. Densities that were not logged get a trend with Vs.
+
+In strong motion, each zone above the sensor keeps its Vs or loses some, on a scale of 0.5 in ln Vs, and less above 350
+m/s. Zones tend to soften together, and the prior gives nonlinearity even odds. Damping grows in proportion to the
+modulus that is lost, and may also grow throughout. Real soil softens in seams thinner than a zone, so the delay, and
+each layer's loss of Vs, has a further error of 15 %.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property

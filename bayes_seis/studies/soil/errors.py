@@ -1,4 +1,9 @@
-"""How the two ratios depart from theory. What a 1D column misses is shared by both, and moves with the resonances."""
+"""How the two ratios depart from theory. What a 1D column misses is shared by both, and moves with the resonances.
+
+Each ratio also has its own ripples, at least 5 % and the scatter between events. The mainshock has a broad misfit of
+its own, and shifts by chance as the weak events do: by at least 1 %, or 2 % if they give no scatter. A table with
+`sigma_ln` and no `count` is taken as three events.
+"""
 
 from dataclasses import replace
 

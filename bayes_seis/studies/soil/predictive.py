@@ -2,6 +2,9 @@
 
 The weak ratio is predicted from theory alone. The mainshock's is predicted from theory and from the misfit that the
 weak ratio shows, so neither band has seen the wiggles of its own curve.
+
+The check fails if fewer than 1 in 200 replicates miss by as much, on the whole or at one frequency, with errors a
+little above those of KMMH14 and FKSH11.
 """
 
 from dataclasses import dataclass

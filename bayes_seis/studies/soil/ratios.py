@@ -1,4 +1,9 @@
-"""Surface/borehole ratios, each with the operator that smooths theory as the data were smoothed."""
+"""Surface/borehole ratios, each with the operator that smooths theory as the data were smoothed.
+
+The borehole's spectrum has notches, and smoothing fills them, so the predicted ratio is the reciprocal of a mean of 1 /
+|T|, weighted by the window and the surface spectrum. Without records, the least-squares profile's outcrop response
+stands in for that spectrum.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""Whether the model explains the spectra. Thousands of amplitudes reject any model, so a miss must also matter."""
+"""Whether the model explains the spectra. Thousands of amplitudes reject any model, so a miss must also matter.
+
+The mean residual in a range of distance and frequency must stay within 0.2, or within what replicates reach. The
+scatter must be at most 0.7, with no more than 3 % of the records beyond four times it. A source's own departure, beyond
+its fall-off and corner, must be at most 0.35.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""The posterior of Q0, n, spreading and the noise, by emcee, with every source and site integrated out."""
+"""The posterior of Q0, n, spreading and the noise, by emcee, with every source and site integrated out.
+
+Q's power law has Jeffreys' prior, which fades out below Q = 50 at 5 Hz.
+
+The records of one event, and those of one station, may share a decay with distance of their own, which widens Q as a
+bootstrap over both would. Neighbours are alike, so 8 % of that variance is common to all and does not average out.
+"""
 
 from dataclasses import dataclass
 

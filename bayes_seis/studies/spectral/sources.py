@@ -5,6 +5,9 @@ Its own includes another fall-off and a sharper or rounder corner, to first orde
 Its ln stress drop comes from a normal population. Each event's corner is drawn from its exact posterior on a grid.
 For what the events share, each omega-square shape is replaced by its regression on ln corner over that event's
 posterior. All is then normal but for three spreads, which are summed over a grid that closes in on their posterior.
+
+Where the spectra show it, an event's own departure includes a fall-off and a corner's sharpness that scatter by 0.1.
+The true corner strays from the one seen by `directivity_sigma_ln`, and by more where shapes differ.
 """
 
 from dataclasses import dataclass

@@ -4,6 +4,9 @@ Radiation pattern, directivity and Q vary smoothly with the path. Events that li
 station, and their mean passes for amplification however many events there are. A fixed share of the scatter is taken
 to be of this kind. More of it shows in how residuals grow apart with the distance between two events, which is
 measured from their distances to the stations and so needs no map.
+
+The fixed share is a fifth of the variance beyond a scatter of 0.18, less where the events lie far apart, and
+more where the residuals show it.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""A dispersion curve whose picks may lie on any mode."""
+"""A dispersion curve whose picks may lie on any mode.
+
+Picks are joined into ridges, along which a hidden Markov chain stays on a mode or takes another. A mode counts by its
+share of the surface's motion (its medium response), plus 3 %, so crowding the picks with modes that nobody could record
+gains nothing. One pick in a hundred may lie on no mode.
+"""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
