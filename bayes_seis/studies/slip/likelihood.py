@@ -74,7 +74,8 @@ class BlockLikelihood:
 @dataclass(frozen=True, eq=False)
 class Linearisation:
     """`log_rigidity` holds the change of each subfault's for one deviation of each assumption, and `field` the roots
-    that `History.field` gave. `slides` are those of `Assumptions.slides`."""
+    that `History.field` gave. `slides` are those of `Assumptions.slides`. `common_error` is the deviation in the
+    logarithm of a factor on all slip, which the blocks leave out."""
 
     centre: Array
     blocks: Sequence[BlockLikelihood]
@@ -83,6 +84,7 @@ class Linearisation:
     field: tuple[Array, Array]
     slides: Array
     least: LeastSlip | None
+    common_error: float
 
     def scatter(self, coefficients: dict[str, Array]) -> Array:
         """The slip that the history's random field moves into each window: (draws, subfaults, windows)."""
@@ -160,13 +162,13 @@ class Model:
                 slope[:, index] = (block.predict(ahead, unknowns) - here) / step
         typical = np.sqrt(np.mean(np.sum(self.split(states)[0] ** 2, axis=1), axis=0))
         field = self.history.field(pulse, np.linalg.norm(self.split(states)[0], axis=1))
-        found = []
+        (strengths, common_error), found = _strengths(typical * source.unit_moments), []
         for block, here, slope, known in zip(self.blocks, predicted, slopes, scales, strict=True):
             greens = block.greens(source).reshape(-1, *source.rupture.shape)
             by_slip = np.einsum("nsdw,sw->nds", greens, shares).reshape(len(greens), -1)
             terms = [*block.noise(), *block.model_errors(here, slope[:, self.assumptions.of_crust])]
             local = np.einsum("nds,ds->ns", by_slip.reshape(-1, *slip.shape), direction * typical)
-            terms.append(Term("strength of each subfault", columns=_LOCAL_ERROR * local, least=0.0, fixed=True))
+            terms.append(Term("strength of each subfault", columns=local @ strengths, least=0.0, fixed=True))
             by_pulse, by_window = np.zeros((len(greens), pulse.size)), None
             if block.timed and pulse.size:
                 by_window = np.einsum("nsdw,ds->nsw", greens, direction)
@@ -186,7 +188,18 @@ class Model:
             errors = found[0].errors
             least = LeastSlip.of(direction * size, np.sqrt(errors.scales[HISTORY]), errors.determined(HISTORY))
         slides = self.assumptions.slides(assumed)
-        return Linearisation(centre, found, source.unit_moments, log_rigidity, field, slides, least)
+        return Linearisation(centre, found, source.unit_moments, log_rigidity, field, slides, least, common_error)
+
+
+def _strengths(moments: Array) -> tuple[Array, float]:
+    """Split independent errors in the strengths of subfaults with these moments. Returns a root of the covariance of
+    the part that keeps the total moment, and the deviation of the rest, which is a factor common to all.
+
+    The data cannot tell that factor from slip, so it multiplies the draws. As a normal error of the data it would
+    bias the moment low, since less slip with the same errors is a simpler model (Peelle's puzzle).
+    """
+    shares = (moments + 1e-300) / np.sum(moments + 1e-300)
+    return _LOCAL_ERROR * (np.eye(shares.size) - shares), _LOCAL_ERROR * float(np.linalg.norm(shares))
 
 
 def _unevenness(block: Block, source: Source, unknowns: Array) -> Term:

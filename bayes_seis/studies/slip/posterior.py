@@ -38,6 +38,7 @@ _SETTLED_VARIANCE = 0.15  # the change in the logarithm of the data's variances,
 _CHECKED_DRAWS = 300
 _RATE_BINS = 80
 _SHARE_OF_TARGET = 0.2  # for all but the moment: where data say little, the peak slip mixes several times more slowly
+_PROPORTIONAL_TO_SLIP = ("moment_n_m", "moment_tensor_n_m", "peak_slip_m", "slip_m", "slip_amplitude_m")
 _TASK = "Geometry, timing and errors"
 
 
@@ -183,8 +184,10 @@ def _moment_tensors(model: Model, linear: Linearisation, states: Array) -> Array
     return tensors
 
 
-def _moment_rate(model: Model, linear: Linearisation, states: Array, scatter: Array, edges: Array) -> Array:
-    """Three quantiles."""
+def _moment_rate(
+    model: Model, linear: Linearisation, states: Array, scatter: Array, factor: Array, edges: Array
+) -> Array:
+    """Three quantiles. Each state's slip is multiplied by its `factor`."""
     rupture, (components, assumed, pulse) = model.assumptions.rupture, model.split(states)
     slip = np.linalg.norm(components, axis=1)[..., None] * model.history.shares(pulse) + scatter
     given, moments = model.assumptions.physical(assumed), slip * _unit_moments(model, linear, assumed)[..., None]
@@ -193,7 +196,7 @@ def _moment_rate(model: Model, linear: Linearisation, states: Array, scatter: Ar
         np.tensordot(moment, rupture.progress(edges - delay, 1e3 * front), 2)
         for moment, delay, front in zip(moments, delays, given[FRONT], strict=True)
     ]
-    return np.maximum(np.quantile(np.diff(released) / np.diff(edges), QUANTILES, axis=0), 0)
+    return np.maximum(np.quantile(factor[:, None] * np.diff(released) / np.diff(edges), QUANTILES, axis=0), 0)
 
 
 def _gathered(observe: Callable[[Array], dict[str, Array]], positions: Array, ensembles: int) -> dict[str, Array]:
@@ -252,6 +255,9 @@ def sample_posterior(
     weights, log_likelihood = density.weights(states, rng)
     shape = (sampler.ensembles, -1)
     draws["moment_tensor_n_m"] = _moment_tensors(model, linear, states).reshape(*shape, 3, 3)
+    factor = rng.lognormal(0, linear.common_error, len(states))
+    for name in _PROPORTIONAL_TO_SLIP:
+        draws[name] = (draws[name].T * factor.reshape(shape).T).T
     some = np.linspace(0, len(states) - 1, _CHECKED_DRAWS).astype(int)
     found = [block_posterior(each, states[some], weights[some, at], rng) for at, each in enumerate(linear.blocks)]
     for at, each in enumerate(found):
@@ -272,6 +278,6 @@ def sample_posterior(
     )
     rupture = model.assumptions.rupture
     edges = np.linspace(0, rupture.duration(1e3 * min(rupture.windows.front_velocity_km_s)), _RATE_BINS + 1)
-    rate = _moment_rate(model, linear, states[some], linear.scatter(found[0].coefficients), edges)
+    rate = _moment_rate(model, linear, states[some], linear.scatter(found[0].coefficients), factor[some], edges)
     deviations = {name: deviation for name, deviation in model.assumptions.deviations.items() if name in draws}
     return SlipPosterior(posterior, deviations, found, edges, rate)
