@@ -146,13 +146,13 @@ def siv():
 def brute_force():
     """ABIC is compared, at eight smoothing weights, with the multivariate normal density of the data, maximised
     numerically over the noise. The sampler's 5, 50 and 95 % quantiles of slip on four subfaults are compared with
-    those of 400,000 draws from the prior, weighted by their likelihood.
+    those of a million draws from the prior, weighted by their likelihood.
     """
     for data in (20, 90):
         error = abic_error(8, 5, data)
         yield Row(f"Error of ABIC, 40 unknowns and {data} data", f"{error:.0e}", "≤ 1e-6", error <= 1e-6)
     error = sampler_error()
-    yield Row("Error of the quantiles", f"{error:.3f} deviations", "≤ 0.15", error <= 0.15, known_miss=True)
+    yield Row("Error of the quantiles", f"{error:.3f} deviations", "≤ 0.15", error <= 0.15)
 
 
 @check("Slip: a synthetic earthquake of Chi-Chi's size")
@@ -170,8 +170,8 @@ def chi_chi():
         yield Row(f"Correlation with the truth, {answer}", f"{np.corrcoef(true, slip[column])[0, 1]:.3f}")
     held = true.between(slip["slip_q05_m"], slip["slip_q95_m"])
     yield Row("Subfaults whose 90 % interval holds the truth", f"{held.mean():.0%}", "≥ 84 %", held.mean() >= 0.84)
-    for what, name, value in (("Peak slip, m", "peak_slip_m", true.max()), ("Front, km/s", "front_velocity_km_s", 2.0)):
-        yield replace(_holds_row(what, run, name, value), known_miss=True)
+    yield _holds_row("Peak slip, m", run, "peak_slip_m", true.max())
+    yield replace(_holds_row("Front, km/s", run, "front_velocity_km_s", 2.0), known_miss=True)
 
 
 @check("Slip: .fsp files of SRCMOD and the USGS", quick=True)

@@ -13,7 +13,7 @@ from bayes_seis.studies.slip.geometry import build_fault
 from bayes_seis.studies.slip.prior import SlipPrior
 from bayes_seis.studies.slip.settings import FaultSettings, Hypocentre
 
-DRAWS = 400_000
+DRAWS, MOVES = 1_000_000, 600
 
 
 def small_problem(groups, group, data, seed=0):
@@ -71,9 +71,14 @@ def sampler_error(*, claimed_noise=0.1):
     position = rng.normal(0.2, 0.1, (200, prior.means.size + prior.hyperparameters))
     density = Density(prior, [block], np.zeros(0, bool), 0 * prior.means, np.log(deviations).mean(axis=0))
     visited, step = position[None], 0.1
-    for moves in (10, 10, 60):
+    for moves in (10, 10, 20):
         density, mass, position = density.adapted(np.concatenate(visited[-5:]), visited[-1])
-        visited, step = Dynamics(density.target, mass, 7.0).warm_up(position, step, moves, rng)
-    draws = np.concatenate(visited[10:])
+        dynamics = Dynamics(density.target, mass, 7.0)
+        visited, step = dynamics.warm_up(position, step, moves, rng)
+    # The warm-up's own positions would not do: it replaces the walkers that are slow, as those in the tails are.
+    kept = [visited[-1]]
+    for _ in range(MOVES):
+        kept.append(dynamics.move(kept[-1], step, rng)[0])
+    draws = np.concatenate(kept[MOVES // 10 :])
     ours, levels = reported(density.states(draws), density.split(draws)[1]), [0.05, 0.5, 0.95]
     return np.max(np.abs(np.quantile(ours, levels, axis=0) - np.quantile(exact, levels, axis=0)) / exact.std(axis=0))

@@ -16,13 +16,13 @@ from scipy import linalg
 from bayes_seis.core.arrays import Array
 from bayes_seis.physics.fault import Fault
 
-POWER = 1.5  # between a normal tail, at 1, and an exponential one, at 2
+POWER = 2.0  # which gives slip an exponential tail; with a thinner one, sharp peaks lay above their intervals
 _HURST = 0.75  # the median of published slip models
 # The medians of the lengths, as a share of the fault's sides, and of the amplitudes. That of slip's field is a share of
 # the field that gives the typical slip.
 _LENGTH_SHARE, _AMPLITUDE_SHARE, _RAKE_AMPLITUDE = 1 / 3, 0.5, 0.3
 # Standard deviations of the logarithms: of slip's amplitude, the two lengths, Hurst's exponent and rake's amplitude.
-_LOG_DEVIATIONS = np.array([1.2, 0.5, 0.5, 0.3, 0.7])
+_LOG_DEVIATIONS = np.array([1.8 / POWER, 0.5, 0.5, 0.3, 0.7])
 _LEVEL_DEVIATION = 2.0  # in amplitudes
 _EDGE_MEAN, _EDGE_DEVIATION = 2.0, 2.0  # of the drop, in amplitudes: a fault is drawn to enclose its rupture
 _EDGE_SHARE = 0.1  # of the fault's sides: how far in the drop reaches

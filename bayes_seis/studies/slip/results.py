@@ -245,11 +245,16 @@ def _sections(outcome: Outcome) -> list[Section]:
                 "A checkerboard, and what these stations and the baseline's smoothing recover of it.",
             )
         )
-    history = [plot(figures.mechanism, "The baseline's summed moment tensor, on the lower hemisphere.")]
+    history, front = [plot(figures.mechanism, "The baseline's summed moment tensor, on the lower hemisphere.")], ""
     if outcome.waveforms is not None:
         snapshots = plot(fault_figures.snapshots, "The baseline's slip in successive intervals.")
         history = [snapshots, plot(figures.moment_rate, "Moment rate."), *history]
-    sections = [Section("Slip", known, slip), Section("Rupture", "", history, ["moment_tensor"])]
+        front = (
+            "front_velocity_km_s is that of the circle behind which the windows open. A pulse that lengthens or "
+            "shortens along the fault shifts it by several per cent, which its interval does not hold: do not quote "
+            "that interval for the rupture's velocity."
+        )
+    sections = [Section("Slip", known, slip), Section("Rupture", front, history, ["moment_tensor"])]
     baseline = outcome.baseline
     for block, fit, explained in zip(outcome.blocks, baseline.fits, baseline.explained, strict=True):
         title, tables = ("Waveforms", [block.table_name]) if block.timed else (f"Static offsets: {block.name}", [])
