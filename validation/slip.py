@@ -59,7 +59,7 @@ def laquila():
     """Nine filtered records, against LinSlipInv's solution with 1D Green's functions (Gallovič, Imperatori and Mai).
     A model's main patch is the slip-weighted centre of the cells with at least 80 % of its peak slip. The weights of
     the prior's terms and the count of independent data were chosen with this case and SIV in view, so neither is
-    a blind test. The limit on the scatter of slip's history was added with this case in view.
+    a blind test. The posterior's errors were also shaped with this case in view.
     """
     run = _run("slip-laquila", **{"sampler.target_ess": 400})
     yield from _laquila_rows(run)

@@ -14,7 +14,7 @@ from validation.slip_simulations import published_slip, scores, simulate
 
 PUBLISHED = ("s2016NORCIA01PIZZ", "s2004PARKFI01CUST", "1000dyad", "p000714t")
 COMPARED = 20
-KNOWN_LOW = ("peak slip", "moment")  # misses, which are shown but do not fail the run
+KNOWN_LOW = ("peak slip",)  # a miss is shown, but does not fail the run
 RELEASED = """
 import sys
 import numpy as np
@@ -41,7 +41,7 @@ def _scores(folder, truth):
 
 
 def _rows(ours, bounds, released=None):
-    for what, value in ours.astype(float).mean().items():
+    for what, value in ours.astype(float).mean(skipna=False).items():
         before = released[what].mean() if released is not None and what in released else None
         if what.startswith("score"):
             if before is None:
@@ -71,7 +71,7 @@ def waveforms():
     truths, ours = {}, []
     for number in range(40):
         folder, pattern = Path(f"rupture-{number}"), patterns[number // 5 % 4] if number % 5 < 2 else None
-        truths[folder] = simulate(folder, 1000 + number, pattern=pattern)
+        truths[folder] = simulate(folder, 3000 + number, pattern=pattern)
         ours.append(_scores(folder, truths[folder]) | {"published": pattern is not None})
         print(number, {name: round(float(value), 2) for name, value in ours[-1].items()}, flush=True)
     truths = dict(list(truths.items())[:COMPARED])

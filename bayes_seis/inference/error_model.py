@@ -21,7 +21,7 @@ _LARGEST_STEP = 30.0  # the factor by which one update may change a variance
 class Term:
     """`scale` times a covariance: square `groups` along the diagonal, or `columns` times their transpose.
 
-    All grouped terms of a model have groups of the same sizes. The scale is inferred, but stays at `least` or above,
+    All grouped terms of a model have groups of the same sizes. The scale is inferred between `least` and `most`,
     unless it is `fixed`. `credible` is the largest that a sound model would need.
     """
 
@@ -32,6 +32,11 @@ class Term:
     least: float = 1e-6
     credible: float = np.inf
     fixed: bool = False
+    most: float = np.inf
+
+    def scaled(self, scale: float) -> "Term":
+        """With this scale, as far as its bounds allow."""
+        return replace(self, scale=min(max(scale, self.least), self.most))
 
     def times(self, vectors: Array) -> Array:
         """The unscaled covariance times `vectors`, which are shaped (data, vectors)."""
@@ -141,7 +146,7 @@ class ErrorModel:
                 return term
             forms = np.sum(solved * term.times(solved), axis=0)
             ratio = forms[_PROBES:].mean() / forms[:_PROBES].mean() if forms[:_PROBES].any() else 1.0
-            return replace(term, scale=max(term.scale * np.clip(ratio, 1 / _LARGEST_STEP, _LARGEST_STEP), term.least))
+            return term.scaled(term.scale * np.clip(ratio, 1 / _LARGEST_STEP, _LARGEST_STEP))
 
         return ErrorModel([updated(term) for term in self.terms])
 
@@ -151,4 +156,4 @@ class ErrorModel:
 
     def with_scales(self, scales: dict[str, float]) -> "ErrorModel":
         """The same terms, with those of these scales that name one."""
-        return ErrorModel([replace(t, scale=max(scales.get(t.name, t.scale), t.least)) for t in self.terms])
+        return ErrorModel([term.scaled(scales.get(term.name, term.scale)) for term in self.terms])

@@ -4,10 +4,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bayes_seis.inference.error_model import ErrorModel, Term
 from bayes_seis.physics.moment_tensor import double_couple
+from bayes_seis.studies.slip.data.waveforms import Waveforms
 from bayes_seis.studies.slip.density import Density
 from bayes_seis.studies.slip.geometry import build_fault
 from bayes_seis.studies.slip.history import LeastSlip
+from bayes_seis.studies.slip.likelihood import _strengths
 from bayes_seis.studies.slip.prior import SlipPrior
 from bayes_seis.studies.slip.settings import FaultSettings, Hypocentre
 from tests.support.slip_references import sampler_error
@@ -40,6 +43,35 @@ def test_gradient_is_that_of_the_energy(fault):
 
 def test_brute_force_notices_a_wrong_target():
     assert sampler_error(claimed_noise=0.3) > 0.3
+
+
+def test_the_coherent_share_is_the_mean_of_randomly_delayed_waves():
+    time, delays = np.linspace(0, 20 * np.pi, 400), np.random.default_rng(0).normal(0, 0.5, (20_000, 1))
+    wave, slope = np.sin(time), np.cos(time)
+    expected = np.sin(time + delays).mean(axis=0) @ wave / (wave @ wave)
+    crust = np.concatenate([slope, 0 * slope])[:, None]
+    stations = SimpleNamespace(_sizes=[400, 400])
+    share = Waveforms.coherent_share(stations, np.tile(wave, 2), crust, {"crust under each station": 0.5**2})
+    np.testing.assert_allclose(share, np.repeat([expected, 1], 400), atol=0.015)
+
+
+def test_errors_of_strength_split_into_a_common_factor_and_a_rest_that_keeps_the_moment():
+    moments, rng = np.array([5.0, 3, 1, 0.1, 0]), np.random.default_rng(0)
+    rest, common = _strengths(moments)
+    np.testing.assert_allclose(moments @ rest, 0, atol=1e-12)
+    assert common == pytest.approx(np.std(rng.normal(1, 0.15, (20_000, 5)) @ moments) / moments.sum(), rel=0.03)
+
+
+def test_slip_that_the_records_do_not_see_cannot_make_up_for_too_little():
+    least = LeastSlip.of(np.ones((1, 2)), 0.9, 20.0, np.array([1.0, 0.0]))
+    too_little, more_unseen, more_seen = least.energy(np.array([[1.0, 1], [1, 9], [2, 1]]))[0]
+    assert more_unseen == too_little > more_seen + 1
+
+
+@pytest.mark.parametrize(("most", "expected"), [(np.inf, 25), (4, 4)])
+def test_an_error_grows_only_to_its_bound(most, expected):
+    errors = ErrorModel([Term("noise", [np.eye(300)], most=most)])
+    assert errors.refitted(np.full((300, 1), 5.0)).scales["noise"] == pytest.approx(expected, rel=0.05)
 
 
 def test_a_bent_fault_turns_as_one_body():

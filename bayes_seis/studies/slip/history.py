@@ -74,9 +74,13 @@ class LeastSlip:
     sharpness: float
 
     @classmethod
-    def of(cls, slip: Array, scatter: float, determined: float) -> "LeastSlip":
-        """For a field of this `scatter` about the components `slip`, of whose values the data fix `determined`."""
-        return cls(slip.ravel() / np.sum(slip**2) * _MOST_SCATTER / scatter, float(np.sqrt(2 * determined)))
+    def of(cls, slip: Array, scatter: float, determined: float, seen: Array | float = 1.0) -> "LeastSlip":
+        """For a field of this `scatter` about the components `slip`, of whose values the data fix `determined`.
+
+        `seen` is how much each subfault's squared slip counts. Slip that the records do not see cannot explain them.
+        """
+        weights = seen * slip / np.sum(seen * slip**2)
+        return cls(weights.ravel() * _MOST_SCATTER / scatter, float(np.sqrt(2 * determined)))
 
     def energy(self, slip: Array) -> tuple[Array, Array]:
         """Minus the logarithm of that chance, and its gradient, for components shaped (walkers, values)."""

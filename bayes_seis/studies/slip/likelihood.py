@@ -25,6 +25,9 @@ _NUISANCE_SIZE = 10.0  # the deviation of a ramp, in the largest datum; it is as
 _LEAST_HISTORY = 0.4
 # A subfault's own rock, dip and strike are never quite the model's, so it radiates this much more or less.
 _LOCAL_ERROR = 0.15
+# Slip that grows across a subfault by twice its mean starts from zero. More would be negative slip, and left free, this
+# error grows until it stands in for the slip of the neighbours.
+_MOST_UNEVENNESS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +122,8 @@ class Model:
         """
         if self.blocks[0].timed:
             slides = np.tensordot(assumed - self.split(linear.centre)[1], linear.slides, 1)
-            field = field + np.sum(slides * (self._gradients @ field.T).transpose(2, 0, 1), axis=1)
+            slid = field + np.sum(slides * (self._gradients @ field.T).transpose(2, 0, 1), axis=1)
+            field = np.where((slid > 0).any(axis=1, keepdims=True), slid, field)  # a long slide can lose all slip
         return np.maximum(field, 0) ** POWER
 
     def cross_term(self, linear: Linearisation, states: Array) -> tuple[Array, Array]:
@@ -164,7 +168,10 @@ class Model:
         field = self.history.field(pulse, np.linalg.norm(self.split(states)[0], axis=1))
         (strengths, common_error), found = _strengths(typical * source.unit_moments), []
         for block, here, slope, known in zip(self.blocks, predicted, slopes, scales, strict=True):
-            greens = block.greens(source).reshape(-1, *source.rupture.shape)
+            kept = block.coherent_share(here, slope[:, self.assumptions.of_crust], known)
+            here *= kept
+            slope *= kept[:, None]
+            greens = (kept[:, None] * block.greens(source)).reshape(-1, *source.rupture.shape)
             by_slip = np.einsum("nsdw,sw->nds", greens, shares).reshape(len(greens), -1)
             terms = [*block.noise(), *block.model_errors(here, slope[:, self.assumptions.of_crust])]
             local = np.einsum("nds,ds->ns", by_slip.reshape(-1, *slip.shape), direction * typical)
@@ -183,12 +190,20 @@ class Model:
             found.append(
                 BlockLikelihood(block, centre, by_slip @ slip.ravel(), design, errors, by_window, block.timed * pull)
             )
-        least = None
-        if found[0].by_window is not None:
-            errors = found[0].errors
-            least = LeastSlip.of(direction * size, np.sqrt(errors.scales[HISTORY]), errors.determined(HISTORY))
+        least = None if found[0].by_window is None else _least_slip(found[0], direction * size, field)
         slides = self.assumptions.slides(assumed)
         return Linearisation(centre, found, source.unit_moments, log_rigidity, field, slides, least, common_error)
+
+
+def _least_slip(records: BlockLikelihood, slip: Array, field: tuple[Array, Array]) -> LeastSlip:
+    """A subfault counts by its share in what the records fix of the history's field. That share grows with its signal
+    over the noise, up to a limit."""
+    assert records.by_window is not None
+    errors, (across, in_time) = records.errors, field
+    whitened = errors.whiten((records.by_window @ in_time).reshape(len(records.by_window), -1))
+    gain = errors.scales[HISTORY] * np.sum(whitened**2, axis=0).reshape(len(across), -1).mean(axis=1)
+    seen = gain / (1 + gain * np.sum(across**2, axis=1))
+    return LeastSlip.of(slip, np.sqrt(errors.scales[HISTORY]), errors.determined(HISTORY), seen)
 
 
 def _strengths(moments: Array) -> tuple[Array, float]:
@@ -211,7 +226,7 @@ def _unevenness(block: Block, source: Source, unknowns: Array) -> Term:
         columns.append(
             np.einsum("nsk,sk->ns", greens.reshape(len(greens), len(unknowns), -1), unknowns.reshape(len(unknowns), -1))
         )
-    return Term("slip within subfaults", columns=np.hstack(columns))
+    return Term("slip within subfaults", columns=np.hstack(columns), most=_MOST_UNEVENNESS**2)
 
 
 def nuisance_term(block: Block) -> Term:

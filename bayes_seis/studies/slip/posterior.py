@@ -35,6 +35,7 @@ _MANY_UNKNOWNS = 800
 _LINEAR_CHANGE, _POSTERIOR_SHARE = 0.15, 0.6
 _LONGEST_STEP = 1.5  # in prior deviations
 _SETTLED_VARIANCE = 0.15  # the change in the logarithm of the data's variances, as a root mean square
+_SETTLED_MOMENT = 0.03  # and the relative change in the moment, unless it is within `_POSTERIOR_SHARE`
 _CHECKED_DRAWS = 300
 _RATE_BINS = 80
 _SHARE_OF_TARGET = 0.2  # for all but the moment: where data say little, the peak slip mixes several times more slowly
@@ -101,12 +102,14 @@ def _variances(linear: Linearisation) -> list[Array]:
     return [np.sum([term.variances for term in each.errors.terms if not term.fixed], axis=0) for each in linear.blocks]
 
 
-def _next_centre(model: Model, linear: Linearisation, states: Array) -> tuple[Array, bool]:
+def _next_centre(model: Model, linear: Linearisation, states: Array, last_step: Array) -> tuple[Array, bool]:
     """The mean of the states, and whether the assumptions have had to move. If they can stay where they are they do,
-    since what has been computed for them is kept."""
+    since what has been computed for them is kept. One that turns back from its `last_step` had overshot, and goes
+    only half the way."""
     slip, assumed, pulse = model.split(states)
     centre = model.split(linear.centre)[1]
     step, sensitivity = assumed.mean(axis=0) - centre, np.zeros(centre.size)
+    step[step * last_step < 0] /= 2
     for each, variances in zip(linear.blocks, _variances(linear), strict=True):
         changes = model.split(each.design)[1].T ** 2 @ (1 / variances) / np.sum(each.block.observed**2 / variances)
         sensitivity = np.maximum(sensitivity, np.sqrt(changes))
@@ -114,6 +117,16 @@ def _next_centre(model: Model, linear: Linearisation, states: Array) -> tuple[Ar
     costly, moved = model.assumptions.costly, far.any()
     centre = centre + np.where(costly, far[costly].any(), moved) * np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
     return np.concatenate([slip.mean(axis=0).ravel(), centre, pulse.mean(axis=0)]), bool(moved)
+
+
+def _moment_is_steady(model: Model, linear: Linearisation, states: Array) -> bool:
+    """Whether these draws have about the moment of the centre, which is the mean of the round before."""
+
+    def moment(some: Array) -> Array:
+        return np.linalg.norm(model.split(some)[0], axis=-2) @ linear.unit_moments
+
+    before, now = moment(linear.centre), moment(states.mean(axis=0))
+    return bool(abs(now - before) < max(_SETTLED_MOMENT * before, _POSTERIOR_SHARE * moment(states).std()))
 
 
 def _refitted(linear: Linearisation, states: Array, steps: int) -> Linearisation:
@@ -128,6 +141,7 @@ def _settle(
     states = walkers.density.states(walkers.recent)
     centre, steps = states.mean(axis=0), 1 if model.assumptions.rupture.size > _MANY_UNKNOWNS else _ERROR_STEPS
     linear = _refitted(model.linearised(centre, states, scales), centre[None], 2)
+    last_step = np.zeros(len(model.assumptions.names))
     for number in count(1):
         report(_TASK, (number - 1) / _MOST_ROUNDS)
         walkers = replace(walkers, density=replace(walkers.density, likelihoods=linear.blocks, least=linear.least))
@@ -137,9 +151,10 @@ def _settle(
         refitted = _refitted(linear, states, steps)
         ratios = [new / old for new, old in zip(_variances(refitted), _variances(linear), strict=True)]
         change = max(np.sqrt(np.mean(np.log(ratio) ** 2)) for ratio in ratios)
-        centre, moved = _next_centre(model, linear, states)
+        centre, moved = _next_centre(model, linear, states, last_step)
+        last_step = model.split(centre - linear.centre)[1]
         scales = [each.errors.scales for each in refitted.blocks]
-        settled = not moved and change < _SETTLED_VARIANCE
+        settled = not moved and change < _SETTLED_VARIANCE and _moment_is_steady(model, linear, states)
         if (settled and number >= _FEWEST_ROUNDS) or number == _MOST_ROUNDS:
             break
         linear = model.linearised(centre, states, scales, *model.cross_term(linear, states))

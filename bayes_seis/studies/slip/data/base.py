@@ -54,6 +54,10 @@ class Block(ABC):
         """The errors of a prediction that flat layers and even subfaults cannot avoid. The columns of `crust` are its
         changes for one standard deviation of each velocity."""
 
+    def coherent_share(self, predicted: Array, crust: Array, scales: dict[str, float]) -> Array:
+        """The share of each predicted value that the data are expected to hold, under `model_errors` of these sizes."""
+        return np.ones(predicted.size)
+
     @abstractmethod
     def plots(self, fit: BlockFit) -> list[Plot]:
         """The data beside the fit."""

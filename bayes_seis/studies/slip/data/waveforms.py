@@ -29,6 +29,7 @@ _ENVELOPE_WIDTH = 0.75  # of the smoothing, in periods of the high corner
 _CODA = 0.1  # the share of an error's power that is spread over the whole window
 _COLOUR_BINS, _COLOUR_WIDTH = 50, 5.0  # across the band, and of the smoothing over them
 _STATIONS_A_FIGURE = 16
+_OWN_CRUST, _FIRST_OWN_CRUST = "crust under each station", 0.1  # that error's name, and the scale that it starts from
 
 
 class Waveforms(Block):
@@ -75,8 +76,15 @@ class Waveforms(Block):
                 least=least,
                 credible=max(least, _CREDIBLE_ERROR**2),
             ),
-            *([Term("crust under each station", own_crust, scale=0.1)] if crust.size else []),
+            *([Term(_OWN_CRUST, own_crust, scale=_FIRST_OWN_CRUST)] if crust.size else []),
         ]
+
+    def coherent_share(self, predicted: Array, crust: Array, scales: dict[str, float]) -> Array:
+        """A station's own crust delays its waves, which keeps their energy. To first order a delay only adds some, so
+        as much is taken from the prediction. Otherwise the slip would shrink in its place."""
+        starts = np.cumsum([0, *self._sizes[:-1]])
+        added = scales.get(_OWN_CRUST, _FIRST_OWN_CRUST) * np.add.reduceat(np.sum(crust**2, axis=1), starts)
+        return np.repeat(1 / np.sqrt(1 + added / (np.add.reduceat(predicted**2, starts) + 1e-300)), self._sizes)
 
     def variance_reduction(self, fit: BlockFit) -> float:
         return _variance_reduction(self.observations, self.synthetics(fit))
