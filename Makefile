@@ -1,7 +1,10 @@
-# Each target installs what it needs into .venv, from the lock files. uv is used if it is there, else pip.
+# Each target installs what it needs into .venv, from the lock files. That is done by uv, which is several times
+# quicker than pip. Where uv cannot, as behind an index that only pip is set up for, pip does it.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(if $(shell command -v uv),uv pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
+PIP := $(BIN)/python -m pip install --quiet
+UV := $(or $(shell command -v uv),$(PIP) uv && $(BIN)/uv)
+install = { $(UV) pip install --quiet --python $(BIN)/python $(2) -r $(1) -e .; } || $(PIP) -r $(1) -e .
 
 # Programs that tests drive are installed as Debian or Ubuntu packages, if they are not there.
 APT := $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive apt-get -qq
@@ -68,9 +71,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: requirements.lock pyproject.toml | $(BIN)/python
-	$(INSTALL) --quiet -r requirements.lock -e .
+	$(call install,requirements.lock)
 	touch $@
 
 .venv/installed-dev: requirements-dev.lock pyproject.toml | $(BIN)/python
-	$(INSTALL) --quiet -r requirements-dev.lock -e .
+	$(call install,requirements-dev.lock,--compile-bytecode)
 	touch $@ .venv/installed

@@ -15,6 +15,7 @@ from bayes_seis.studies.profile.fit_checks import overlap_warnings
 from bayes_seis.studies.profile.fixed.layering import FixedLayering, fixed_layerings
 from bayes_seis.studies.profile.free.layering import FREE, FreeLayering
 from bayes_seis.studies.profile.layering import Layering, known_base
+from bayes_seis.studies.profile.precompile import compile_aside
 from bayes_seis.studies.profile.problem import Problem
 from bayes_seis.studies.profile.settings import KnownLayer, PriorSettings, ProfileSettings
 from bayes_seis.studies.profile.unlabelled.dataset import UnlabelledDataset
@@ -60,6 +61,8 @@ def prepare(settings: ProfileSettings, context: Context) -> Prepared[ProfileSett
     deepest = max(deepest, known_base(known))
     problem = Problem(datasets, layerings, classical, shallowest, deepest, settings.bedrock_vs_m_s)
     _check_reach(problem)
+    if problem.is_free:
+        compile_aside()
     possible = [layering for layering in layerings if _has_the_modes(problem, layering)]
     if not possible:
         raise InputError(
