@@ -14,7 +14,6 @@ from validation.slip_simulations import published_slip, scores, simulate
 
 PUBLISHED = ("s2016NORCIA01PIZZ", "s2004PARKFI01CUST", "1000dyad", "p000714t")
 COMPARED = 20
-KNOWN_LOW = ("peak slip",)  # a miss is shown, but does not fail the run
 RELEASED = """
 import sys
 import numpy as np
@@ -52,7 +51,7 @@ def _rows(ours, bounds, released=None):
             yield Row(f"Interval {what}", measured, f"≤ {before:.2f} ({COMMIT})", same <= before)
         else:
             low, high = bounds.get(what, (None, None))
-            bound = () if low is None else (f"{100 * low:.0f}-{high:.0%}", low <= value <= high, what in KNOWN_LOW)
+            bound = () if low is None else (f"{100 * low:.0f}-{high:.0%}", low <= value <= high)
             measured = f"{value:.0%}" + ("" if before is None else f" ({COMMIT}: {before:.0%})")
             yield Row(f"{'Passed' if what in ('converged', 'predictive checks') else 'Held'}: {what}", measured, *bound)
 
