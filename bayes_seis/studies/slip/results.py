@@ -173,7 +173,7 @@ def moment_warnings(moment: Estimate) -> list[str]:
         return []
     return [
         f"The posterior's moment is {moment.q50 / moment.baseline:.2f} times that of ABIC, which lies outside its "
-        "interval. ABIC takes time, fault and crust as exact, and the posterior's moment tends to be a little low. "
+        "interval. ABIC takes time, fault and crust as exact, and the posterior follows their errors to first order. "
         "Check both against static offsets or an independent moment."
     ]
 
