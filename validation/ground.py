@@ -12,6 +12,7 @@ from scipy.special import softmax
 import bayes_seis as bs
 from bayes_seis.core.files import write_file
 from bayes_seis.physics.site import time_averaged_velocity
+from bayes_seis.runner.analysis import single_threaded_blas
 from bayes_seis.studies.base import Context
 from bayes_seis.studies.profile.baseline import fit_baselines
 from bayes_seis.studies.profile.example import SOIL, dispersion_csv
@@ -37,8 +38,9 @@ def prepared(path, mode=0, **tables):
 
 def inverted(ready):
     """The posterior of `bayes-seis run`, without its report."""
-    baselines = fit_baselines(ready.data, ready.settings.seed, ready.settings.baseline.starts)
-    return invert(ready.settings, ready.data, baselines, Context()).average
+    with single_threaded_blas():
+        baselines = fit_baselines(ready.data, ready.settings.seed, ready.settings.baseline.starts)
+        return invert(ready.settings, ready.data, baselines, Context()).average
 
 
 def scores(site, vs, vs30):
