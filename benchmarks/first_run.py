@@ -35,4 +35,4 @@ def demo():
     now = installing + first
     yield Row(f"At {COMMIT}: installing, and running", f"{before[0]:.0f} s, {before[1]:.0f} s")
     yield Row("Now: installing, compiling, and running", f"{installing:.0f} s, {first - second:.0f} s, {second:.0f} s")
-    yield Row("Now over then", f"{now / sum(before):.2f}", "≤ 0.5", now <= sum(before) / 2, known_miss=True)
+    yield Row("Now over then", f"{now / sum(before):.2f}", "≤ 0.5", now <= sum(before) / 2)

@@ -108,9 +108,9 @@ def in_curves():
     yield Row(f"`profile-wellington.toml` on {cores} cores", f"{fixed:,.0f}", "≤ 12,000", fixed <= 12_000)
     with limit_threads(1):
         gain = _in_units(ground.prepared(sites[0])) / several[0]
-    yield Row(f"{cores} cores against one", f"{gain:.2f} times", "≥ 1.6", gain >= 1.6, known_miss=True)
+    yield Row(f"{cores} cores against one", f"{gain:.2f} times", "≥ 1.6", gain >= 1.6)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    yield Row("Peak memory of the process so far", f"{peak:.2f} GB", "< 1 GB", peak < 1, known_miss=True)
+    yield Row("Peak memory of the process so far", f"{peak:.2f} GB", "< 1 GB", peak < 1)
 
 
 @check("Sampling picks without labels")
@@ -120,4 +120,4 @@ def unlabelled():
     for mode in (0, "any"):
         ground.inverted(ground.prepared(path, mode, sampler={"max_seconds": 1}))
     labelled, open_ = (_in_units(ground.prepared(path, mode, sampler=ground.SHORT)) for mode in (0, "any"))
-    yield Row("Ratio of sampling times", f"{open_ / labelled:.1f}", "≤ 4", open_ <= 4 * labelled, known_miss=True)
+    yield Row("Ratio of sampling times", f"{open_ / labelled:.1f}", "≤ 4", open_ <= 4 * labelled)
