@@ -109,6 +109,29 @@ def coverage():
     yield count_row("Fit check passed", found, "fits")
 
 
+@check("Profile: soil on rock")
+def bedrock():
+    """Twenty of those logs are cut at a random depth, from 8 m to where Vs passes 500 m/s, and put on rock of
+    800-2,000 m/s. Wavelengths reach 4 to 10 times that depth, and runs take 400 effective draws and at most 60 s. The
+    prior's chance of a contact was set on other logs, cut alike."""
+    on_rock = filter(None, (logs.site_on_rock(log, number) for number, log in enumerate(logs.held_out_logs())))
+    found = []
+    for site in list(on_rock)[:20]:
+        models = inverted(prepared(site.write("curve.csv"), sampler=BRIEF))
+        depths = models.posterior.flat("bedrock_depth_m")
+        of_rock = logs.scored(depths[np.isfinite(depths)], site.depth).assign(what="bedrock", site=site.name)
+        of_soil = scores(site, models.earth.vs_at(site.depths), models.posterior.flat("vs30_m_s"))
+        found.append(pd.concat([of_rock, of_soil]).assign(converged=models.posterior.converged))
+        print(site.name, f"{models.posterior.seconds:.0f} s", summary(of_rock, "bedrock"), flush=True)
+    found = pd.concat(found)
+    yield count_row("Converged", found, "converged")
+    for what, name in (("bedrock", "Depth of bedrock"), ("vs", "Vs of the soil"), ("vs30", "Vs30")):
+        yield Row(name, summary(found, what), "≥ 80 %", found[found["what"] == what]["held"].mean() >= 0.8)
+    yield Row(
+        "Median error of bedrock's median depth", f"{np.expm1(found[found['what'] == 'bedrock']['bias'].median()):+.0%}"
+    )
+
+
 @check("Profile: layering ratios and bayesbay on the same logs")
 def rivals():
     """The same 40 curves. The layering ratios are 2, 3 and 5, with the other defaults of a fixed layering, 400

@@ -14,6 +14,7 @@ from validation.harness import shared
 DEPTHS = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100.0])
 NOISE, CORRELATION_LENGTH, POINTS = 0.03, 0.35, 30
 DEEP = 40
+SOIL_VS, SHALLOWEST_ROCK = 500, 8
 
 
 def _all_logs():
@@ -89,19 +90,37 @@ def peer_velocity(model, frequency, mode=0):
 def site_of(log, number):
     """30 points at wavelengths from 3 m to twice the log's depth, at most 200 m. Odd numbers get correlated noise."""
     rng, depth = np.random.default_rng([9, number]), log["bottom_m"].max()
-    model, fine = model_of(log, rng), np.geomspace(0.3, 600, 600)
+    return _surveyed(log["site"].iloc[0], model_of(log, rng), depth, min(2 * depth, 200), bool(number % 2), rng)
+
+
+def site_on_rock(log, number):
+    """The log's soil down to a random depth, which is the site's, and rock below. None if it has too little soil."""
+    rng = np.random.default_rng([12, number])
+    logged = model_of(log, rng)
+    deepest = np.append(logged.top[logged.vs > SOIL_VS], log["bottom_m"].max())[0]
+    if deepest < SHALLOWEST_ROCK:
+        return None
+    depth, rock = np.exp(rng.uniform(np.log([SHALLOWEST_ROCK, 800]), np.log([deepest, 2000])))
+    soil = logged.top < depth
+    vs, vp = np.append(logged.vs[soil], rock), np.append(logged.vp[soil], max(1.9 * rock, 1800))
+    model = bs.LayeredModel(np.append(np.diff(logged.top[soil], append=depth), 0), vp, vs, brocher_density(vs))
+    return _surveyed(log["site"].iloc[0], model, depth, rng.uniform(4, 10) * depth, bool(number % 2), rng)
+
+
+def _surveyed(name, model, depth, longest, correlated, rng):
+    fine = np.geomspace(0.3, 600, 600)
     wavelength = bs.phase_velocity(model, fine) / fine
     exists = np.isfinite(wavelength)
-    wanted = np.geomspace(min(2 * depth, 200), 3, POINTS)
+    wanted = np.geomspace(longest, 3, POINTS)
     frequency = np.exp(np.interp(-np.log(wanted), -np.log(wavelength[exists]), np.log(fine[exists])))
     velocity = peer_velocity(model, frequency)
     # Over a half-space that is not the fastest layer, the mode is missing at some wavelengths.
     found = np.abs(velocity / frequency / wanted - 1) < 0.05
-    frequency, velocity, correlated = frequency[found], velocity[found], bool(number % 2)
+    frequency, velocity = frequency[found], velocity[found]
     lag = np.abs(np.log(frequency[:, None] / frequency))
     correlation = np.exp(-lag / CORRELATION_LENGTH) if correlated else np.eye(len(lag))
     error = NOISE * np.linalg.cholesky(correlation) @ rng.standard_normal(len(lag))
-    return Site(log["site"].iloc[0], model, depth, frequency, velocity * np.exp(error), correlated)
+    return Site(name, model, depth, frequency, velocity * np.exp(error), correlated)
 
 
 def scored(draws, truth):

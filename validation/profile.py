@@ -84,7 +84,8 @@ def wellington_evidence():
 @check("Profile: Mirandola with every default")
 def mirandola():
     """`profile-mirandola.toml` names only a file: the mean Rayleigh curve of the 14 teams of the InterPACIFIC blind
-    test (Garofalo et al. 2016). Bedrock is where Vs reaches 760 m/s. The borehole met bedrock at 118 m."""
+    test (Garofalo et al. 2016). Bedrock is where Vs reaches 760 m/s. The borehole met bedrock at 118 m. This case
+    showed that the prior lacked contacts with rock, so it is no blind test."""
     run, seconds = timed_run(shared() / "cases/profile-mirandola.toml")
     yield converged_row(run)
     yield time_row("The whole run", seconds, 300)

@@ -38,7 +38,7 @@ def test_a_stiff_crust_is_found_and_held(run):
     vs = run.posterior.posterior["vs_at_depth_m_s"].sel(depth_m=[1, 5, 7, 20]).to_numpy().reshape(-1, 4)
     assert (run.status, run.summary["warnings"]) == ("converged", [])
     assert holds(vs, [380, 160, 160, 280])
-    assert (vs[:, 0] > vs[:, 1]).mean() > 0.8
+    assert (vs[:, 0] > vs[:, 1]).mean() > 0.65  # 0.82 ± 0.04 over seeds, since the crust's weight is rough
     assert holds(
         run.posterior.posterior["vs30_m_s"].to_numpy().ravel(),
         time_averaged_velocity(CRUST.thickness[None], CRUST.vs[None]),
@@ -127,6 +127,25 @@ def test_the_prior_holds_other_ground_than_its_logs(tmp_path, model, band):
     problem = prepared([{"type": "rayleigh", "file": path}]).data
     earth, depth = problem.prior_models(problem.layerings[0], np.random.default_rng(0), 4000)[0], model.top + 1
     assert holds(earth.vs_at(depth), model.vs)
+
+
+def test_the_prior_often_puts_soil_right_on_rock(curve_file):
+    """The logs' steps alone give this to 2 % of the profiles."""
+    problem = prepared([{"type": "rayleigh", "file": curve_file}]).data
+    vs = problem.prior_models(problem.layerings[0], np.random.default_rng(0), 8000)[0].vs
+    vs = vs[(vs[:, 0] > 120) & (vs[:, 0] < 250)]
+    assert ((vs[:, :-1] < 300) & (vs[:, 1:] > 900)).any(axis=1).mean() > 0.1
+
+
+def test_an_error_is_no_less_than_the_steepness_of_the_curve_makes_it(tmp_path):
+    frequency = np.concatenate([np.geomspace(2, 4, 5), np.geomspace(4.1, 4.4, 4), np.geomspace(5, 20, 8)])
+    velocity = 600 * (np.clip(frequency, 4, 4.5) / 4) ** -8
+    rows = "".join(f"{f},{v},{0.03 * v}\n" for f, v in zip(frequency, velocity, strict=True))
+    data = [{"type": "rayleigh", "file": write(tmp_path, "r.csv", f"frequency_hz,velocity_m_s,std_m_s\n{rows}")}]
+    sigma = prepared(data).data.datasets[0].curve.sigma
+    np.testing.assert_allclose(sigma[5:8], 8 * 0.02)
+    np.testing.assert_allclose(sigma[(frequency < 3.9) | (frequency > 4.9)], 0.03)
+    np.testing.assert_allclose(prepared(data, noise={"correlated": False}).data.datasets[0].curve.sigma, 0.03)
 
 
 @pytest.mark.parametrize("points", [120, 1000])

@@ -193,7 +193,7 @@ def _has_the_modes(problem: Problem, layering: Layering) -> bool:
 
 def _describe(dataset: Dataset) -> str:
     curve, (low, high) = dataset.curve, dataset.scale
-    errors = "stated errors" if curve.sigma_is_stated else f"no stated errors, so {curve.sigma[0]:g}"
+    errors = "stated errors" if curve.sigma_is_stated else f"no stated errors, so {curve.sigma.min():g}"
     scale = f"{low:g}" if low == high else f"a factor sampled in {low:g}-{high:.3g}"
     return (
         f"{len(curve.value)} points at {curve.frequency.min():.3g}-{curve.frequency.max():.3g} Hz, {curve.fact}; "

@@ -142,7 +142,8 @@ class NoiseSettings(Settings):
     correlated: bool | None = Field(
         None,
         description="Sample how far each curve's errors are correlated along frequency, unless it has a "
-        "`correlation_length`, and thin dense dispersion curves. By default true under free layering only.",
+        "`correlation_length`. Thin dense dispersion curves, and allow them an error in frequency. By default true "
+        "under free layering only.",
     )
 
 

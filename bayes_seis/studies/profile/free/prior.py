@@ -3,7 +3,8 @@
 Depth is measured as u = ln(depth + a shift), the shift being about the shortest wavelength. Interfaces lie evenly at
 random in u. The top layer's ln Vs is uniform, and each step down from it has a two-piece Student t distribution with 4
 degrees of freedom: mostly small and upward, sometimes large, and a reversal about one time in four. A step is cut off
-where it would leave the allowed range of Vs, and the rest of its distribution is scaled up.
+where it would leave the allowed range of Vs, and the rest of its distribution is scaled up. Under soil, one
+step in ten is instead a contact with rock.
 
 The constants of the steps are maximum-likelihood fits to 364 Californian borehole logs, from SCEC's Community Velocity
 Model (Magistrale et al. 2000) and from Shi and Asimaki (2018) as collected by Lavrentiadis et al. (2025). The
@@ -21,8 +22,8 @@ from bayes_seis.core.compiled import compiled, inlined
 from bayes_seis.studies.profile.settings import MAX_FREE_LAYERS
 
 # The logs have 2.1 interfaces for each unit of u, but their interpreters merged thin layers. On curves from the deep
-# logs among them, this rate held Vs a little more often for the same interval score.
-INTERFACES_PER_UNIT = 3.0
+# logs among them, this rate holds Vs about nine times in ten.
+INTERFACES_PER_UNIT = 2.5
 COUNT_SHAPE = 10.0  # of the negative binomial
 
 # The commonest step of ln Vs, and the scales below and above it, under a layer of the usual thickness and Vs.
@@ -31,6 +32,12 @@ USUAL_THICKNESS, USUAL_LOG_VS = 0.5, 5.5
 # Steps are larger and more varied under thick layers, up to a limit, and smaller in stiff ground.
 MODE_PER_THICKNESS, SCALE_PER_THICKNESS, THICKEST = 0.26, 0.65, 1.5
 MODE_PER_LOG_VS = -0.05
+
+# The logs lie in sedimentary basins, and nearly all end above rock. Their steps alone would make rock begin gradually,
+# and so too deep. With this chance nearly half of all soil profiles reach rock at a contact, which is a judgement and
+# no fit. The rock's ln Vs is uniform between these bounds, and soil is all that is slower.
+CONTACT_CHANCE = 0.1
+_SOFTEST_ROCK, _HARDEST_ROCK = math.log(600), math.log(2500)
 
 
 class Limits(NamedTuple):
@@ -87,6 +94,13 @@ def _range(limits: Limits, above: float, is_half_space: bool) -> tuple[float, fl
 
 
 @inlined
+def _contact(above: float, low: float, high: float) -> tuple[float, float, float]:
+    """The chance of a contact under a layer with the ln Vs `above`, and the rock's range within `low` and `high`."""
+    softest, hardest = max(low, _SOFTEST_ROCK), min(high, _HARDEST_ROCK)
+    return CONTACT_CHANCE if above < _SOFTEST_ROCK and softest < hardest else 0.0, softest, hardest
+
+
+@inlined
 def layer_density(limits: Limits, log_vs: float, above: float, thickness: float, layer: int, count: int) -> float:
     """The density of a layer's ln Vs, under one with the ln Vs `above` and this `thickness` in u.
 
@@ -98,7 +112,10 @@ def layer_density(limits: Limits, log_vs: float, above: float, thickness: float,
     if not layer:
         return 1 / (high - low)
     mode, fall, rise = _step_shape(thickness, above)
-    return float(_height(log_vs - mode, fall, rise) / (_mass(high - mode, fall, rise) - _mass(low - mode, fall, rise)))
+    of_step = _height(log_vs - mode, fall, rise) / (_mass(high - mode, fall, rise) - _mass(low - mode, fall, rise))
+    chance, softest, hardest = _contact(above, low, high)
+    of_contact = 1 / (hardest - softest) if softest < log_vs < hardest else 0.0
+    return float((1 - chance) * of_step + chance * of_contact)
 
 
 @compiled
@@ -129,9 +146,13 @@ def draw_velocities(limits: Limits, counts: Array, tops: Array, uniform: Array) 
             if not layer:
                 log_vs[model, 0] = low + uniform[model, 0] * (high - low)
                 continue
+            chance, softest, hardest = _contact(above, low, high)
+            if uniform[model, layer] > 1 - chance:
+                log_vs[model, layer] = hardest - (1 - uniform[model, layer]) / chance * (hardest - softest)
+                continue
             mode, fall, rise = _step_shape(tops[model, layer] - tops[model, layer - 1], above)
             least, most = _mass(low - mode, fall, rise), _mass(high - mode, fall, rise)
-            mass = least + uniform[model, layer] * (most - least)
+            mass = least + uniform[model, layer] / (1 - chance) * (most - least)
             scale = fall if mass < 0 else rise
             # `_mass` is a cubic in the sine, which the triple-angle formula solves.
             sine = 2 * math.sin(math.asin(0.75 * mass / scale) / 3)
