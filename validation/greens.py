@@ -102,6 +102,9 @@ def static_offsets():
     yield from _layered_offsets()
 
 
+_EDCMP_STEP = 200.0  # m, between the distances of its tables
+
+
 def _rms_error(ours, table, prefix=""):
     theirs = table[[f"{prefix}{name}_m" for name in ("north", "east", "up")]].to_numpy()
     return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
@@ -129,9 +132,14 @@ def _layered_offsets():
         yield Row(what, f"{error:.2%}", "≤ 2 %", error <= 0.02)
     error = _rms_error(layered, rows)
     yield Row("The rectangle in layers, EDCMP", f"{error:.2%}", "≤ 2 %", error <= 0.02, known_miss=error < 0.08)
+    top_strip = fault_offsets(model, rectangle(140, 50, -90, 16e3, _EDCMP_STEP, top=1e3), receivers)[..., 0, 0]
+    yield Row(
+        f"The same, without our top {_EDCMP_STEP:g} m of the fault", f"{_rms_error(layered - top_strip, rows):.2%}"
+    )
     yield (
-        f"EDCMP's rectangle is {_rms_error(summed, rows):.1%} from PyGRT's too, mostly beside its top edge, which lies "
-        "on an interface. It was interpolated in tables 250 m apart in depth; that explains only a part of the gap."
+        f"EDCMP's rectangle is {_rms_error(summed, rows):.1%} from PyGRT's too. It matches one that lacks a top strip as "
+        "wide as a step of its tables, so it seems to have lost the row of sources at the interface. We chose that strip "
+        "after seeing the residuals."
     )
 
 
