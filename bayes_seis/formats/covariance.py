@@ -60,8 +60,8 @@ def _matrix(content: bytes, path: Path) -> Array:
         except (ValueError, TypeError, EOFError, SyntaxError, TokenError, OverflowError, MemoryError) as error:
             raise InputError(f"{path} holds no matrix of numbers ({error}). Save the covariance again.") from None
     rows: list[Array] = []
-    for number, line in enumerate(decode(content, str(path)).splitlines(), 1):
-        if not line.strip() or line.lstrip().startswith(("#", "%")):
+    for number, line in enumerate(decode(content, str(path)).replace('"', "").splitlines(), 1):
+        if not line.strip(" \t,;") or line.lstrip().startswith(("#", "%")):
             continue
         # Where semicolons part the cells, a comma is a decimal mark.
         cells = re.split(r"[\s,;]+", (line.replace(",", ".") if ";" in line else line).strip(" \t,;"))

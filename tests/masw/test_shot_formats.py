@@ -81,6 +81,33 @@ def test_no_column_or_heading_moves_the_channels(tmp_path):
     assert np.array_equal(gather(tmp_path, made.columns(positions)).samples, SAMPLES)
 
 
+@pytest.mark.parametrize("cell", ["n/a", "", "inf", "#DIV/0!"])
+def test_a_first_row_with_a_bad_cell_does_not_pass_for_a_title(cell, tmp_path):
+    rows = [[f"{value:.1f}" for value in row] for row in SAMPLES.T]
+    rows[0][1] = cell
+    text = "\n".join(map(",".join, rows))
+    with pytest.raises(bs.InputError, match=r"shot\.dat.*line 1, .* no whole row"):
+        gather(tmp_path, text.encode())
+    assert np.array_equal(gather(tmp_path, f"# {text}".encode()).samples, SAMPLES[:, 1:])
+
+
+@pytest.mark.parametrize("row", [0, 30])
+def test_a_spreadsheets_error_is_no_comment(row, tmp_path):
+    rows = [[f"{value:.1f}" for value in row] for row in SAMPLES.T]
+    rows[row][0] = "#N/A"
+    with pytest.raises(bs.InputError, match=f"line {row + 1}.*#N/A"):
+        gather(tmp_path, "\n".join(map(",".join, rows)).encode())
+
+
+@pytest.mark.parametrize("marks", [".,", ",."])
+def test_marks_between_thousands_do_not_split_the_columns(marks, tmp_path):
+    rows = SAMPLES.T / np.abs(SAMPLES).max()
+    rows[3:, 2] += 1234
+    text = "\n".join(";".join(f"{value:,.2f}" for value in row) for row in rows).translate(str.maketrans(",.", marks))
+    with pytest.raises(bs.InputError, match=r"line 4 holds '1.23\d.\d\d'"):
+        gather(tmp_path, text.encode())
+
+
 @pytest.mark.parametrize("name", ["a.dat", "a.sgy", "a.su"])
 def test_a_file_that_is_cut_short_is_refused(name, tmp_path):
     with pytest.raises(bs.InputError, match=name):

@@ -9,6 +9,7 @@ import pytest
 
 import bayes_seis as bs
 from bayes_seis.core.files import write_file
+from bayes_seis.formats.covariance import read_covariance
 from bayes_seis.physics.greens.statics import fault_offsets
 from bayes_seis.studies.base import Context
 from bayes_seis.studies.slip.settings import SlipSettings
@@ -130,6 +131,11 @@ def test_a_bad_covariance_is_refused(here, matrix, message):
     np.savetxt("c.csv", matrix, delimiter=",")
     with pytest.raises(bs.InputError, match=rf"c\.csv.*{message}"):
         prepared(INSAR | {"covariance": "c.csv"})
+
+
+def test_a_covariance_is_read_as_a_spreadsheet_saves_it(tmp_path):
+    (tmp_path / "c.csv").write_text('"4";"0,5"\n"0,5";"2"\n;\n')
+    assert read_covariance(tmp_path / "c.csv", np.ones(2, bool), "two data").tolist() == [[4, 0.5], [0.5, 2]]
 
 
 @pytest.mark.parametrize(

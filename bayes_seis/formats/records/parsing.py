@@ -13,6 +13,8 @@ from bayes_seis.measure.motion import SI_UNITS
 from bayes_seis.measure.units import leading_unit, parse_unit
 
 MIN_RATE_HZ, MAX_RATE_HZ = 1e-5, 1e7
+SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}((\.\d{3})+,|(,\d{3})+\.)\d+")
 
 
 class DamageError(ValueError):
@@ -116,6 +118,10 @@ def table_values(body: str, skipped: int) -> Array:
     """Rows of numbers, shaped (columns, rows), with any common separator and either decimal mark."""
     sample = body[:20_000].replace('"', "")
     separated = re.search(r"[;|]|\d[ \t]+[-+−\d]", sample)
+    _refuse_thousands_marks(sample, skipped)
+    if error := SPREADSHEET_ERROR.search(body):  # its row would be dropped as a comment
+        number = skipped + 1 + body.count("\n", 0, error.start())
+        raise DamageError(f"line {number} holds '{error[0]}', which is not a number")
     # A comma is the decimal mark only where something else separates the columns.
     comma = "." if separated and "." not in sample else " "
     body = body.translate(str.maketrans({",": comma, ";": " ", "|": " ", '"': None, "\xa0": " "}))
@@ -126,6 +132,14 @@ def table_values(body: str, skipped: int) -> Array:
         body = _standard(body)
     _refuse_bad_line(body, skipped, rectangular=True)
     return np.loadtxt(io.StringIO(body), ndmin=2).T
+
+
+def _refuse_thousands_marks(sample: str, skipped: int) -> None:
+    """The comma of 1.234,5 or 1,234.5 would be taken to part two columns."""
+    for number, line in enumerate(sample.split("\n"), skipped + 1):
+        cells = re.findall(r"[^;|\s]+", line.partition("#")[0])
+        if len(cells) > 1 and (grouped := next(filter(_THOUSANDS.fullmatch, cells), None)):
+            raise DamageError(f"line {number} holds '{grouped[:40]}'; write numbers with no mark between thousands")
 
 
 def _refuse_bad_line(body: str, skipped: int, rectangular: bool) -> None:

@@ -6,11 +6,12 @@ import unicodedata
 import numpy as np
 
 from bayes_seis.core.arrays import Array
-from bayes_seis.formats.records.parsing import DamageError, table_values
+from bayes_seis.formats.records.parsing import SPREADSHEET_ERROR, DamageError, table_values
 from bayes_seis.formats.shots.gather import Gather, numbered
 
 _MOST_TITLE_LINES = 200
 _NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?|nan", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d{1,2})?")
 _TIME_UNIT = re.compile(
     r"(?:^|[,;|\t\"#] ?|  )(?:time[ _]*[(\[]?|t[ _(\[]+)(ms|s|sec)\b(?![)\]]? *[:=])", re.IGNORECASE | re.MULTILINE
 )
@@ -64,14 +65,30 @@ def _first_row(lines: list[str]) -> int:
     usual = int(np.bincount([0, *filter(None, widths)]).argmax())
     if not usual:
         raise DamageError("it has no rows of plain numbers, and is not SEG-2, SEG-Y, Seismic Unix or miniSEED")
-    return widths.index(usual)
+    first = widths.index(usual)
+    for number, line in enumerate(lines[:first], 1):
+        if _is_damaged_row(line, usual):
+            raise DamageError(f"line {number}, '{line[:80]}', is no whole row of numbers; put # before a title")
+    return first
+
+
+def _is_damaged_row(line: str, width: int) -> bool:
+    """Whether a line has the numbers of a row, all or all but one. Those of a heading rise or fall throughout."""
+    if line.lstrip().startswith("#") and not SPREADSHEET_ERROR.match(line.lstrip()):
+        return False
+    numbers = [float(cell.replace(",", ".")) for cell in _cells(line) if _PLAIN_NUMBER.fullmatch(cell)]
+    return len(numbers) >= max(width - 1, _FEWEST_STEPS) and sorted(numbers) not in (numbers, numbers[::-1])
+
+
+def _cells(line: str) -> list[str]:
+    line = line.replace('"', " ").strip()
+    separators = r"[;|\s]+" if re.search(r"[;|]|\d\s+[-+−\d]", line) else r"[,\s]+"
+    return [cell for cell in re.split(separators, line) if cell]
 
 
 def _width(line: str) -> int:
     """How many numbers a line holds, or 0 if it holds anything else."""
-    line = line.replace('"', " ").strip()
-    separators = r"[;|\s]+" if re.search(r"[;|]|\d\s+[-+−\d]", line) else r"[,\s]+"
-    cells = [cell for cell in re.split(separators, line) if cell]
+    cells = _cells(line)
     return len(cells) if all(_NUMBER.fullmatch(cell) for cell in cells) else 0
 
 
