@@ -137,9 +137,9 @@ def _layered_offsets():
         f"The same, without our top {_EDCMP_STEP:g} m of the fault", f"{_rms_error(layered - top_strip, rows):.2%}"
     )
     yield (
-        f"EDCMP's rectangle is {_rms_error(summed, rows):.1%} from PyGRT's too. It matches one that lacks a top strip as "
-        "wide as a step of its tables, so it seems to have lost the row of sources at the interface. We chose that strip "
-        "after seeing the residuals."
+        f"EDCMP's rectangle is {_rms_error(summed, rows):.1%} from PyGRT's too. It matches one that lacks a top strip "
+        "as wide as a step of its tables, so it seems to have lost the row of sources at the interface. We chose that "
+        "strip after seeing the residuals."
     )
 
 

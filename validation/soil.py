@@ -3,7 +3,6 @@
 import time
 import tomllib
 from contextlib import chdir
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +10,14 @@ import obspy
 
 import bayes_seis as bs
 from bayes_seis.core.files import write_file
+from bayes_seis.runner.analysis import single_threaded_blas
 from bayes_seis.studies.base import QUANTILES, Context
 from bayes_seis.studies.soil import fit
-from bayes_seis.studies.soil.column import NONLINEAR_DELAY
-from bayes_seis.studies.soil.errors import noise
 from bayes_seis.studies.soil.example import TRUTH, vertical_array
 from bayes_seis.studies.soil.model import SoilModel
 from bayes_seis.studies.soil.settings import SoilSettings
 from bayes_seis.studies.soil.study import STUDY
 from tests.support.soil_files import as_kiknet, linear_error, write_all
-from tests.support.tempering import rough_draws
 from validation.harness import Row, check, shared
 from validation.soil_sites import deep_logs, site
 
@@ -53,8 +50,7 @@ def _fit_rows(summary):
 def fksh11():
     """KiK-net's FKSH11, whose ratios no 1D column fits: ten weak events, and a mainshock of 0.47 g in February 2021.
     By the data's own recipe, in 0.7-7 Hz, the mainshock's ratio lies at 0.915 of the weak one's frequency, and the
-    weak events at 0.975-1.035. This site guided the model of the errors, so it is no blind test. The last rows put
-    the quick stand-in for the sampler, which the next two parts use, beside the run."""
+    weak events at 0.975-1.035. This site guided the model of the errors, so it is no blind test."""
     start, case = time.process_time(), shared() / "cases/soil-fksh11.toml"
     summary = bs.run(case, out="out").summary
     seconds, metrics, ratio = time.process_time() - start, summary["metrics"], summary["estimates"]["f0_ratio"]
@@ -66,36 +62,31 @@ def fksh11():
     yield Row("Ratio of first resonances", "{q50:.3f} ({q05:.3f}-{q95:.3f})".format(**ratio), "holds both shifts", held)
     yield from _fit_rows(summary)
     yield Row("Processor time", f"{seconds:.0f} s")
-    values = _rough_fit(case, 0)[2]
-    low, median, high = np.quantile(values["f0_ratio"], QUANTILES)
-    close = max(abs(low - ratio["q05"]), abs(high - ratio["q95"])) < 0.02
-    yield Row("Stand-in: ratio of first resonances", f"{median:.3f} ({low:.3f}-{high:.3f})", "within 0.02", close)
-    yield Row("Stand-in: probability of nonlinearity", f"{_probability(values):.2f}")
 
 
-def _rough_fit(experiment, seed):
-    """The data as fitted, draws of the parameters, and what is derived from them."""
+def _fitted(experiment):
+    """What a run fits, without its report, to 400 effective draws."""
     with chdir(experiment.parent):
-        settings = SoilSettings.model_validate(tomllib.loads(Path(experiment.name).read_text()))
-        prepared = STUDY.prepare(settings, Context())
-    data, _ = fit.fit_baseline(prepared.settings, prepared.data)
-    draws = rough_draws(partial(fit.log_likelihood, data, noise(data)), fit.all_priors(settings, data), seed)
-    return data, draws, fit.derived(data, draws)
+        given = tomllib.loads(Path(experiment.name).read_text()) | {"sampler": {"target_ess": 400, "max_seconds": 120}}
+        prepared = STUDY.prepare(SoilSettings.model_validate(given), Context())
+    with single_threaded_blas():
+        found = fit.fit_soil(prepared.settings, prepared.data, Context())
+    print(experiment, f"{found.posterior.seconds:.0f} s", found.posterior.reasons, flush=True)
+    return found
 
 
-def _probability(values):
-    return np.mean(values["travel_time_ratio"] > 1 + NONLINEAR_DELAY)
+def _converged_row(fits):
+    return Row("Converged in 120 s", f"{sum(found.posterior.converged for found in fits)} of {len(fits)}")
 
 
 @check("False alarms of soil nonlinearity")
 def false_alarms():
     """Twenty measured logs stay linear, with pystrata's waves, and a weak event takes the mainshock's place. Each has
     three side peaks that no 1D column has, and is inverted from three layers whose Vs and depths are about 20 % off.
-    Every event has its own ripples of 15 % and a Vs that is off by 1.5 %. The posterior is drawn by the stand-in."""
-    probabilities = [
-        _probability(_rough_fit(write_all(f"site{seed}", site(log, seed).files), seed)[2])
-        for seed, log in enumerate(deep_logs()[20:40], 20)
-    ]
+    Every event has its own ripples of 15 % and a Vs that is off by 1.5 %."""
+    fits = [_fitted(write_all(f"site{seed}", site(log, seed).files)) for seed, log in enumerate(deep_logs()[20:40], 20)]
+    probabilities = [found.probability_nonlinear for found in fits]
+    yield _converged_row(fits)
     alarms = np.count_nonzero(np.array(probabilities) > 0.9)
     yield Row("Sites with a probability over 0.9", f"{alarms} of 20", "≤ 1", alarms <= 1)
     yield Row("Median and largest probability", f"{np.median(probabilities):.2f}, {max(probabilities):.2f}")
@@ -104,21 +95,23 @@ def false_alarms():
 @check("Measured logs, softened by another program")
 def softened_logs():
     """Twenty other logs are softened by pystrata's equivalent-linear method, with Darendeli's curves in slices of 4 m,
-    under 1 to 3 m/s² on rock. Logs and events are as above, without side peaks. The posterior is drawn by the stand-in.
+    under 1 to 3 m/s² on rock. Logs and events are as above, without side peaks.
     None of these logs is among the twelve on which the scatter of the unresolved delay was set."""
-    rows = []
+    rows, fits = [], []
     for seed, log in enumerate(deep_logs()[:20]):
         made = site(log, seed, peak_m_s2=1 + seed % 3)
-        data, draws, values = _rough_fit(write_all(f"site{seed}", made.files), seed)
-        model = SoilModel(*data.column.profiles(fit.most_typical(data, draws, 10)), 10)
+        fits.append(found := _fitted(write_all(f"site{seed}", made.files)))
+        data, growth = found.data, found.posterior.flat("travel_time_ratio")
+        model = SoilModel(*data.column.profiles(found.selected), SoilSettings.model_fields["max_gain"].default)
         errors = [
             bs.waveform_error(motion.data[:2].ravel(), made.linear.ravel())
             for motion in (data.mainshock, model.linearise(data.mainshock))
         ]
-        rows.append([made.travel_time_ratio, *np.quantile(values["travel_time_ratio"], QUANTILES[::2]), *errors])
+        rows.append([made.travel_time_ratio, *np.quantile(growth, QUANTILES[::2]), *errors])
     truth, low, high, raw, linear = np.transpose(rows)
     held, nearer = np.mean((low <= truth) & (truth <= high)), np.count_nonzero(linear < raw)
     score = np.mean(high - low + 20 * (np.maximum(low - truth, 0) + np.maximum(truth - high, 0)))
+    yield _converged_row(fits)
     yield Row("True growth of the travel time", f"{truth.min() - 1:.0%} to {truth.max() - 1:.0%}")
     yield Row("90 % intervals that hold it", f"{held:.0%}", "≥ 82 %", held >= 0.82)
     yield Row("Their mean width, and interval score", f"{np.mean(high - low):.3f}, {score:.3f}")
