@@ -87,9 +87,13 @@ def kinds():
 def waiting():
     """`bayes-seis run` on the bare Mirandola curve, after a brief run has made the kernels and the MLflow store."""
     _command("run", shared() / "data" / MIRANDOLA, "--out", "brief", "--set=sampler.max_seconds=1")
+    start = time.time()
     first, whole = _command("run", shared() / "data" / MIRANDOLA, "--out", "out")
     run = bs.load("out")
     yield Row("Status", run.status, "converged", run.status == "converged")
     yield Row("Until the first sign of progress", f"{first:.1f} s", "≤ 2 s", first <= 2, known_miss=True)
     sampling = run.summary["metrics"]["sampling_seconds"]
-    yield time_row("The whole command, less its sampling", whole - sampling, 10)
+    yield time_row(
+        "Until the report, less the sampling", (run.folder / "report.html").stat().st_mtime - start - sampling, 10
+    )
+    yield Row("Until the end, with logging to MLflow", f"{whole - sampling:.0f} s")

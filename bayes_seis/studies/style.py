@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
@@ -42,8 +43,13 @@ class _Figure(Figure):
 
     def _repr_png_(self) -> bytes:
         """For a notebook, which by itself shows figures only once pyplot is in use."""
-        self.savefig(buffer := io.BytesIO(), format="png")
-        return buffer.getvalue()
+        return png_bytes(self)
+
+
+def png_bytes(made: Figure) -> bytes:
+    """The figure as a picture. `savefig` would draw it twice, once only to lay it out."""
+    FigureCanvasAgg(made).print_png(buffer := io.BytesIO())
+    return buffer.getvalue()
 
 
 def figure(

@@ -1,6 +1,5 @@
 """Writing a result into its run folder."""
 
-import io
 import math
 import re
 import threading
@@ -17,6 +16,7 @@ from bayes_seis.core import progress
 from bayes_seis.core.files import write_file
 from bayes_seis.formats.tables.writer import csv_text
 from bayes_seis.studies.base import Result
+from bayes_seis.studies.style import png_bytes
 from bayes_seis.tracking.cleanup import remove_files
 from bayes_seis.tracking.folder import EXPERIMENT, MODEL, POSTERIOR, write_summary
 from bayes_seis.tracking.record import FORMAT_VERSION, RECORD, Record, read_record, update_record, write_record
@@ -115,13 +115,11 @@ def _write_figures(folder: Path, result: Result, name: str) -> tuple[dict[str, b
     plots = result.plots
     images, failures = {}, []
     for plot in progress.track(plots, f"Drawing {name}") if plots else ():
-        buffer = io.BytesIO()
         try:
-            plot.draw().savefig(buffer, format="png")
+            images[plot.name] = png_bytes(plot.draw())
         except Exception as error:  # a picture is not worth the numbers of a long run
             failures.append(f"The figure '{plot.name}' could not be drawn: {type(error).__name__}: {error}")
             continue
-        images[plot.name] = buffer.getvalue()
         write_file(folder / _figure_name(plot.name), images[plot.name])
     return images, failures
 

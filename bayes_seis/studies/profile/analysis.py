@@ -202,13 +202,16 @@ def _child(inversion: Inversion, index: int, baseline: Baseline, compared: pd.Da
     plot = Plot(
         "profile", lambda: figures.draw_profile(profile, depth, Units.named("m")), "Vs under this layering alone."
     )
+    shown = [Section("Vs profile", plots=[plot], tables=["baseline_model"]), diagnostics_section(models.posterior)]
+    if problem.is_free:  # the only layering, so the run itself has these figures
+        shown = [replace(section, plots=[]) for section in shown]
     return Result(
         sampling_status(models.posterior),
         f"The layering {row['name']} has {row['layers']} layers, and {row['weight']:.1%} of the weight.",
         _estimates(problem, models.posterior, baseline),
         models.posterior.metrics() | scores,
         _own_warnings(problem, models.posterior),
-        [Section("Vs profile", plots=[plot], tables=["baseline_model"]), diagnostics_section(models.posterior)],
+        shown,
         {
             "profile": profile,
             "selected_model": tables.model_table(selected),

@@ -16,7 +16,7 @@ Tables = Mapping[str, pd.DataFrame]
 _FREE_METHOD = (
     "The number of layers, their depths and their velocities were sampled by reversible-jump Markov chain Monte Carlo "
     "(Green 1995), under a prior that is fitted to 364 measured borehole logs from California (Magistrale et al. 2000; "
-    "Shi and Asimaki 2018). "
+    "Shi and Asimaki 2018), and that also allows a sharp contact with rock. "
 )
 _FIXED_METHOD = (
     "The depths and velocities of each rival layering were sampled by Markov chain Monte Carlo, and the layerings were "
