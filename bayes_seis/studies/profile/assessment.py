@@ -38,10 +38,10 @@ def misfits(dataset: Dataset, models: Models) -> Array:
 
 
 def resolved_depth(inversion: Inversion) -> float:
-    """The depth below which the data add nothing to the prior.
+    """The depth below which the data give at most a lower limit of Vs.
 
     Posterior models are made half as fast again under a trial depth. Where that typically changes the log-likelihood
-    by less than 1, the data do not sense the ground, and the profile is only what the prior makes of the layers above.
+    by less than 1, the rest of the profile is what the prior makes of the layers above.
     """
     problem, (earth, parameters) = inversion.problem, inversion.average.subset(64)
     stiffer = earth._replace(vs=1.5 * earth.vs, vp=1.5 * earth.vp)

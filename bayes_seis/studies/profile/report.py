@@ -53,7 +53,8 @@ def sections(findings: Findings, tables: Tables, steps: Sequence[Step], prior: E
     profile = Plot(
         "profile",
         lambda: figures.draw_profile(tables["profile"], depth, units),
-        "The band holds Vs at each depth with a probability of 90 %. In the grey part the data add nothing.",
+        "The band holds Vs at each depth with a probability of 90 %. In the grey part much faster ground would fit the "
+        "data as well, so they give at most a lower limit.",
     )
     fit = Plot(
         "fit",
@@ -65,13 +66,13 @@ def sections(findings: Findings, tables: Tables, steps: Sequence[Step], prior: E
         lambda: figures.draw_site(
             {name: posterior.flat(name) for name in best}, best, tables["amplification"], depth, units
         ),
-        "Dashed lines part the NEHRP classes. Bedrock in the grey part is the prior's. Amplification is of vertical SH "
+        "Dashed lines part the NEHRP classes. Bedrock in the grey part is largely the prior's. Amplification is of vertical SH "
         "waves, over the half-space's outcrop.",
     )
     narrowing = Plot(
         "narrowing",
         lambda: figures.draw_narrowing(tables["profile"], steps, prior, depth, units),
-        "Right: the likeliest layering, as the data sets join one by one. In the grey part they add nothing.",
+        "Right: the likeliest layering, as the data sets join one by one. The grey part is beyond their reach.",
     )
     return [
         Section("Vs profile", plots=[profile], tables=["report_profile"]),
