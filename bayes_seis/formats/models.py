@@ -30,6 +30,10 @@ _SUFFIXES: dict[str, ModelFormat] = {".csv": "csv", ".txt": "geopsy", ".model": 
 def read_models(path: str | Path) -> list[LayeredModel]:
     """Every model in a table, a Geopsy file or a model96 file, in SI units. Each one's last layer is the half-space.
 
+    In model96, a Q of 1 or less is 1/Q, 0 is no loss, and a negative thickness is taken as positive. Only flat,
+    isotropic layers of constant velocity and Q are supported. Geopsy's format has no place for the reference frequency,
+    which reads back as 1 Hz.
+
     Raises:
         InputError: The file cannot be read, or a layer lacks a value or has an impossible one.
 

@@ -1,4 +1,7 @@
-"""The bytes and the text of a user's file, whatever its compression and encoding."""
+"""The bytes and the text of a user's file, whatever its compression and encoding.
+
+Encodings are told apart by their usual letters, so a single short name may be garbled. The numbers never are.
+"""
 
 import codecs
 import gzip

@@ -1,4 +1,8 @@
-"""Whether draws can be trusted. A chain is one ensemble, and its draws run walker by walker."""
+"""Whether draws can be trusted. A chain is one ensemble, and its draws run walker by walker.
+
+A quantity that under 2 % of the draws have, such as a bedrock that is seldom reached, is not judged. Drift cannot show
+in walkers that stand still, so their last draws must also have lost the memory of their first.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

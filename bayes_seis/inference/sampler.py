@@ -4,6 +4,11 @@ The clock is read between units of work, each of at most 6 steps and one more fo
 `profile`). A run overshoots by at most one unit on each thread and the last judging of its draws, which leaves out
 bridge sampling if that would take over 2 s more. However short the budget, each ensemble draws its walkers from the
 prior, and a resumed run does one unit.
+
+After a pilot of a few draws, each ensemble gets a mixture of Student t distributions that is fitted to the draws of the
+others. Moves are tuned between rounds, and never while draws are kept. A round that falls short is extended, or
+followed by one twice as long, after another pooling. Bridge sampling between the draws and the mixture gives the
+evidence, unless the two overlap in fewer than ten draws.
 """
 
 import time
@@ -65,6 +70,8 @@ def sample(
     `moves` adds emcee moves, each with its first weight. They see a bounded parameter as its place between the bounds,
     from 0 to 1, and a normal one as its standard score.
     With a `checkpoint` file, a repeated call goes on where the last stopped, and gives the draws of an unbroken run.
+
+    emcee's `DESnookerMove` is replaced by our own snooker move, because in emcee 3.1.6 it narrows posteriors.
 
     Raises:
         InputError: The likelihood is not vectorised, or is zero nearly everywhere in the prior.

@@ -1,4 +1,10 @@
-"""From loose traces to screened, rotated, three-component records. Whatever is changed or left out is noted."""
+"""From loose traces to screened, rotated, three-component records. Whatever is changed or left out is noted.
+
+Components are cut to their common span, to the nearest sample. Of two instruments at one station the fuller, then the
+faster, is used. Microtremor files of a station are joined across gaps of up to an hour. A channel of microtremors loses
+its clipped samples with 2 s on either side, and is left out if that is over half of it. An earthquake's flat stretches
+are kept, since they are usually padding.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable

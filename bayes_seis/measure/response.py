@@ -1,4 +1,10 @@
-"""Removing an instrument's response, known from an inventory or from a geophone's constants."""
+"""Removing an instrument's response, known from an inventory or from a geophone's constants.
+
+A response is divided out in the frequency domain, to the quantity in which the sensor is flat, whichever the inventory
+states. The stages give its shape. If their gain is over 5 % off the overall sensitivity, the sensitivity sets the
+level, with a warning. No frequency is raised more than 3,000 times over the pass band, and the digitiser's anti-alias
+filter is not undone.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable

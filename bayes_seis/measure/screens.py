@@ -1,4 +1,9 @@
-"""Tests for channels, and stretches of channels, that do not record the ground."""
+"""Tests for channels, and stretches of channels, that do not record the ground.
+
+A channel is dead if it is constant, or 200 times weaker than another component. A stretch is flat if it holds one value
+for a second and 50 samples. Samples are clipped if they pile up at an extreme, if counts peak at 0.8 to 1.1 of 2²³, or
+if they reach `clip_counts`.
+"""
 
 import numpy as np
 

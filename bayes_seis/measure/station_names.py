@@ -1,4 +1,8 @@
-"""One station under several names: `UT_STN11`, `UT.STN11`, `stn11`, or a code that miniSEED cut to five letters."""
+"""One station under several names: `UT_STN11`, `UT.STN11`, `stn11`, or a code that miniSEED cut to five letters.
+
+Where there is just one reading, `KMMH14` also matches the `KMMH1` of a miniSEED file. Otherwise the error shows both
+lists.
+"""
 
 import re
 import unicodedata

@@ -1,4 +1,8 @@
-"""What the public forward functions share: checking their arguments, and sharing a batch out among threads."""
+"""What the public forward functions share: checking their arguments, and sharing a batch out among threads.
+
+Each value depends on its own model and frequency alone, to the last bit, whatever the batch or the number of threads.
+Work is shared among all cores, or `BAYES_SEIS_THREADS` of them. Layers of zero thickness are allowed, and cost nothing.
+"""
 
 from collections.abc import Callable, Sequence
 

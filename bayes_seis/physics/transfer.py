@@ -43,6 +43,11 @@ def transfer_function(
     ξ = 1 / 2Q, or else from `damping`: one ratio, or one for each layer. As in site-response programs, velocities are
     the same at every frequency, unless `causal` disperses them around the model's `reference_frequency`.
 
+    With neither Q nor `damping`, the model is elastic. `causal` makes velocities grow as (f / `reference_frequency`)^γ
+    with γ = atan(2ξ) / π, so that nothing arrives early. The outcrop's motion is twice the upgoing wave, and a depth on
+    an interface belongs to the layer below. Phases follow `numpy.fft`: `irfft(rfft(reference) * transfer)` is the
+    surface motion.
+
     Raises:
         InputError: A frequency or `depth` is negative, a choice is unknown, the model has water, or it has Q and
             `damping` is given too.
@@ -141,6 +146,8 @@ def lowest_peak(
     """The frequency in Hz of the lowest peak of |`raw_transfer`|, shaped (models,).
 
     Peaks below 1, as over a soft half-space, count only if none amplifies. With no peak at all it is NaN.
+
+    The peak is found on a grid with steps of 1.5 %, and then refined.
     """
     return lowest_peaks(*_column_arrays(thickness, velocity, density, damping, depth), reference == "within")
 

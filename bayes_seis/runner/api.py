@@ -1,4 +1,7 @@
-"""What the front doors call: check, run, resume, rerun and log."""
+"""What the front doors call: check, run, resume, rerun and log.
+
+An experiment file may have 4 MB, a chain of experiments 20 links, and a comparison 200 runs.
+"""
 
 import math
 import threading
@@ -111,6 +114,12 @@ def run(
     A curve or a field folder stands for the profile from it, whose experiment files go to `experiments/<name>`.
     In a dict, a DataFrame, an ObsPy object or a reader's result may stand for a file, and is saved in `inputs/`.
 
+    `out` is refused if it holds anything but `mlruns/`. A Stream keeps the unit that `read_records` gave it, unless
+    ObsPy has since integrated or corrected it. If you rescale its samples yourself, delete `stats.unit`.
+
+    An experiment that this one builds on is run once, however often it is named. Experiments that name each other in a
+    circle are refused.
+
     Raises:
         InputError: A setting or a file is bad, or `out` is in use. The message names the key or the row.
 
@@ -142,6 +151,9 @@ def resume(
     `overrides` may change `sampler.max_seconds` and `sampler.target_ess`.
 
     A run that is complete is returned as it is. `scheduler` and `track` are as in `run`.
+
+    It goes on from the last checkpoint after Ctrl-C, SIGKILL, a power cut, a full disk or a spent time budget, and
+    keeps finished child runs. It finds the inputs again if the run folder, or the whole project, has been moved.
 
     Raises:
         InputError: The folder holds no run, another process is working in it, its inputs have changed, or `overrides`

@@ -1,4 +1,10 @@
-"""Dask distributed: analyses on worker processes, here or on a cluster."""
+"""Dask distributed: analyses on worker processes, here or on a cluster.
+
+A local cluster has no dashboard, and with fewer cases than cores its workers share out the rest. On an existing cluster
+a case uses one core. If a worker dies, its cases start again on another, and a case fails for that only once two
+workers have died with it alone. After 60 s without any worker a sweep stops. The wait for the first worker, as in a
+batch queue, has no end. Dask's setting `distributed.scheduler.no-workers-timeout` sets both waits.
+"""
 
 import itertools
 import logging

@@ -1,4 +1,9 @@
-"""Takes the jobs of a store through the runner, oldest first, a few at a time."""
+"""Takes the jobs of a store through the runner, oldest first, a few at a time.
+
+After a stop, a crash or SIGKILL, each unfinished job continues from its last checkpoint, in the same MLflow run. A job
+that finds the disk full waits, and tries again every 30 s; an upload then gets 507. On an external cluster, a cancelled
+job stops when it next reports progress.
+"""
 
 import logging
 import threading

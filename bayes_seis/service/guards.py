@@ -1,4 +1,8 @@
-"""Who may talk to the service, checked before any of a request's body is read."""
+"""Who may talk to the service, checked before any of a request's body is read.
+
+Without a token, the `Host` must be `localhost` or a loopback address, and a request that a page of another site makes
+through the browser gets 403.
+"""
 
 import hmac
 import ipaddress

@@ -1,4 +1,8 @@
-"""Jobs on disk: <id>/job.json, the uploads in <id>/inputs, and the run folder <id>/run."""
+"""Jobs on disk: <id>/job.json, the uploads in <id>/inputs, and the run folder <id>/run.
+
+A job is on disk before its `id` is returned, and job.json has `format_version` 1. One server at a time may use a
+folder.
+"""
 
 import logging
 import os

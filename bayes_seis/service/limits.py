@@ -1,4 +1,8 @@
-"""What one server accepts."""
+"""What one server accepts.
+
+A job gets 422 if any `sampler.max_seconds` asks for more than the run time, also in a sweep's cases or a nested
+experiment. One that runs longer all the same is stopped, and fails.
+"""
 
 from dataclasses import dataclass
 

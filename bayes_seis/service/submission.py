@@ -1,4 +1,8 @@
-"""From a multipart request to a queued job. All that can be refused at once is, and then leaves nothing behind."""
+"""From a multipart request to a queued job. All that can be refused at once is, and then leaves nothing behind.
+
+An experiment reads only its own uploads, also through nested experiments and a sweep's cases: no absolute path, `..`,
+link, URL or run folder. Links in an archive are ignored, and no reader opens a pickle.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

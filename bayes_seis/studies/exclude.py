@@ -1,4 +1,12 @@
-"""The setting `exclude`, which `array`, `masw` and `hv` share, and its part of the report."""
+"""The setting `exclude`, which `array`, `masw` and `hv` share, and its part of the report.
+
+An unknown station is an error, and a table that matches nothing a warning.
+
+A `station` of `masw` is a channel's number from 1, or its miniSEED station. A `time` as dates removes that stretch of
+an `array` for all stations, even if one is named; the blows of `masw` that were recorded then; and the windows of `hv`
+that overlap it. In seconds, it mutes each blow of `masw`. A box removes f-k's peaks or SPAC's velocities inside it; in
+`masw` the points of ridges inside it, so that another can be picked; and in `hv` a band only.
+"""
 
 import re
 from collections.abc import Collection, Sequence

@@ -20,8 +20,8 @@ class Smoothing(Settings):
     window: Literal["konno-ohmachi", "parzen", "hanning"] = Field("konno-ohmachi", description="The window's shape.")
     bandwidth: Positive = Field(
         40.0,
-        description="Konno and Ohmachi's b (by default 40), Parzen's bandwidth in Hz (0.1), or the full width of the "
-        "Hanning window in Hz (1, which spans ±0.5 Hz).",
+        description="Konno and Ohmachi's b (by default 40), Parzen's bandwidth in Hz (0.1), or Hanning's full width in"
+        " Hz (1).",
     )
 
     @model_validator(mode="before")

@@ -1,4 +1,7 @@
-"""What a run folder becomes in MLflow: params, metrics and tags, with the same names in every run."""
+"""What a run folder becomes in MLflow: params, metrics and tags, with the same names in every run.
+
+A run's description is its headline.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,8 @@
-"""MLflow's list of runs: names that tell runs apart, and the columns that it opens on."""
+"""MLflow's list of runs: names that tell runs apart, and the columns that it opens on.
+
+A run's name is the experiment's `name`, after its folder's if it is only that of the kind. Then comes what was set with
+`--set`, swept, or edited since the first run of that name.
+"""
 
 import json
 import tomllib

@@ -1,4 +1,8 @@
-"""Registering the selected model of a run, so that it loads by name."""
+"""Registering the selected model of a run, so that it loads by name.
+
+The alias `selected` follows the converged run that began last, in whatever order runs are logged. Each model carries
+this package as a wheel, which its requirements name, and `log` gives the wheel to a model that lacks it.
+"""
 
 import re
 import tempfile

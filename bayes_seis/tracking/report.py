@@ -1,4 +1,7 @@
-"""`report.html`: one self-contained page that leads with the answer and whether to trust it."""
+"""`report.html`: one self-contained page that leads with the answer and whether to trust it.
+
+It shows the first 60 rows of a table, and needs no other file and no network.
+"""
 
 import base64
 import math

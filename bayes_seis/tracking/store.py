@@ -1,4 +1,11 @@
-"""Opening the MLflow store: quietly, without waiting on a dead server, safely at the same time, and after a move."""
+"""Opening the MLflow store: quietly, without waiting on a dead server, safely at the same time, and after a move.
+
+After the project has been moved, the first command that opens the store mends MLflow's absolute paths. A store that is
+down or full leaves a run's exit status as it is, and each of two attempts to reach it waits at most 3 s.
+
+Until a run names a place in `MLFLOW_DEFAULT_ARTIFACT_ROOT`, a database server's files go to `bayes-seis/artifacts` in
+the first user's data folder, such as `~/.local/share`.
+"""
 
 import logging
 import os

@@ -1,4 +1,10 @@
-"""Copying run folders into MLflow. Logging can be repeated, and its failure never costs a result."""
+"""Copying run folders into MLflow. Logging can be repeated, and its failure never costs a result.
+
+A run's state is `FINISHED` (the tag `status` says whether it converged), `FAILED` or `KILLED`. A run whose process died
+is marked by the next run, or by `ui`, on that machine. A run or a model that was deleted in the UI comes back when its
+folder is logged, and a deleted run never gains the alias `selected`. A deleted experiment stays deleted, and later runs
+start a new one of the same name.
+"""
 
 import os
 import signal

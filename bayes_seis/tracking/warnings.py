@@ -1,6 +1,9 @@
 """Warnings as people read them: one for each sort, and first those that change the answer.
 
 Every kind words its warnings as plain sentences. Two are of one sort if they differ only in names and numbers.
+
+The order is: a failed fit, non-convergence, the analysis, the data, and last routine notes on the records. Three or
+more of one sort are shown as one. The report and `ungrouped_warnings` keep each.
 """
 
 import re

@@ -1,4 +1,7 @@
-"""Writing a result into its run folder."""
+"""Writing a result into its run folder.
+
+`fit` is `unchecked` where there is no check, as in runs of release 0.1. A failed fit also passes to a sweep.
+"""
 
 import math
 import re

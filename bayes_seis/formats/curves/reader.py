@@ -37,6 +37,9 @@ def read_curves(path: str | Path, columns: Sequence[str] | None = None) -> list[
 
     Each curve has `frequency` in Hz, ascending, and `velocity` and `std` in m/s, all shaped (points,).
 
+    Dinver's spread of slowness is converted by swprepost's convention, so a target gives back the table it was made
+    from.
+
     Raises:
         InputError: The file cannot be read, holds no point, or leaves a unit in doubt.
 

@@ -1,4 +1,7 @@
-"""Dispersion curves in tables: ours, swprepost's, Dinver's text, HV-Inv's, and those that people type."""
+"""Dispersion curves in tables: ours, swprepost's, Dinver's text, HV-Inv's, and those that people type.
+
+A file without a header is refused if its values look like km/s, slownesses or periods, and the error names that unit.
+"""
 
 import re
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 Each component has 16 lines of text, 40 integers, 60 reals and its samples. The numbering, from 1, is that of
 https://www.geonet.org.nz/data/supplementary/strong_motion_file_formats.
+
+A record's padding precedes the start that its header states.
 """
 
 import re

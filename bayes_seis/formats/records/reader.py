@@ -83,6 +83,9 @@ def read_records(
     Each trace's stats gain `quantity`, `unit` (SI, "counts" or "unknown"), `sensor` ("surface" or "borehole"), `timed`
     (whether the file has a clock), `file`, and `notes` on anything assumed or doubted.
 
+    Plain columns can be described by their file's name. In `20220917134114_TSMIP_HWA004_E.acc` the digits are taken as
+    the first sample's time in UTC, `E` is the component, and `.acc`, `.vel` or `.dis` gives the quantity.
+
     Raises:
         InputError: A file cannot be read, or the inventory has no response for a channel of ground motion.
 

@@ -1,4 +1,7 @@
-"""CSV that a spreadsheet opens safely, and that reads back whole."""
+"""CSV that a spreadsheet opens safely, and that reads back whole.
+
+Text that a spreadsheet would run as a formula gets a leading apostrophe, which the reader takes off again.
+"""
 
 import re
 from datetime import datetime

@@ -1,4 +1,11 @@
-"""Faults that show only when an array's stations are compared."""
+"""Faults that show only when an array's stations are compared.
+
+Verticals and horizontals are judged apart, and everything left out is named in a warning. A transient is 2 s that are
+20 times louder than the station's median, beyond any rise of the whole array; that time is left out. A station is left
+out if its polarity is opposite to the majority's at the lowest frequencies at which the array moves as one, if it is
+coherent with no other station at any frequency while the others are, or if it is usable for under half of the array's
+time. Horizontals that are over 25° from the majority's at those frequencies are left out.
+"""
 
 from dataclasses import replace
 

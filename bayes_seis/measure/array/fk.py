@@ -1,4 +1,13 @@
-"""Dispersion curves from f-k peaks."""
+"""Dispersion curves from f-k peaks.
+
+Of Geopsy's .max peaks, the strongest valid one of each block goes through the same outlier rule and limits, at the
+file's own frequencies.
+
+A segment is 50 periods long, under a Hann taper, and a frame holds 4N segments for N stations. If the records give
+fewer than `fk.min_frames` frames, segments overlap by half and then 3 or 5 neighbouring frequencies (±3 or ±6 %) are
+averaged; a warning says so. Peaks further than a factor of 1.25 from the densest velocity are outliers, and a frequency
+needs half of its peaks and at least three. Arrays pool their kept peaks.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence

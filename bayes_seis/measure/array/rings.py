@@ -1,4 +1,7 @@
-"""SPAC coefficients averaged over pairs of like spacing, with errors that let them be fitted as independent data."""
+"""SPAC coefficients averaged over pairs of like spacing, with errors that let them be fitted as independent data.
+
+Rings are 4 % wide, and their coefficients are divided by the coherent share.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""The posterior of both velocities and the Love share at one frequency, from the arrays that resolve it."""
+"""The posterior of both velocities and the Love share at one frequency, from the arrays that resolve it.
+
+A velocity is reported if its 90 % interval spans less than a factor of 1.35, and a Love velocity only if the Love share
+is at least 0.1 and known within 0.4.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

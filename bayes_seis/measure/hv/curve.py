@@ -3,6 +3,9 @@
 For the peak's interval, the windows are summed in up to 20 consecutive groups, or by earthquake, since neighbours in
 time and stations that record together are not independent. Random combinations of the groups' residuals, with
 Student's tails, give plausible mean curves, and the quantiles are those of their peaks.
+
+The peak is the highest local maximum that is also the highest point within a factor of 1.25 in frequency, or simply the
+highest local maximum inside `peak_band_hz`. Single windows' peaks are sought within a factor of 1.5 of it.
 """
 
 from collections import Counter

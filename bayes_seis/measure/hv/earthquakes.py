@@ -1,4 +1,9 @@
-"""One window for each earthquake's record, screened against the noise before it."""
+"""One window for each earthquake's record, screened against the noise before it.
+
+An S window lasts `window_s`, of which 5 % precedes the arrival, and ends early if the record does. An earthquake counts
+at the frequencies where both its horizontal and its vertical are `min_snr` times the noise before P, and is rejected if
+under a fifth pass.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""Cutting continuous records into windows, and the rules that reject some."""
+"""Cutting continuous records into windows, and the rules that reject some.
+
+`sta-lta` rejects a window in which the 1 s over the 30 s centred mean of the absolute amplitude leaves 0.1 to 4, on any
+component. `amplitude` rejects a window ten times stronger than the record's median one: long transients, which STA/LTA
+misses.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 `hv_of_powers` is the root of the ratio of mean powers, with each window first divided by its broad spectral level (a
 cubic in the logarithms), so that the loudest do not rule.
+
+Each window is detrended, tapered and transformed, and its amplitudes are smoothed with the smoothing window's main
+lobe. A frequency is left out unless a window holds two of its periods and it lies below 0.45 of the sampling rate.
 """
 
 from dataclasses import dataclass, field

@@ -1,4 +1,8 @@
-"""What flat layers predict of a shot: the same velocity from every source position, and along the whole line."""
+"""What flat layers predict of a shot: the same velocity from every source position, and along the whole line.
+
+Each position, held out, must have a ridge on the curve of the others at half of its points. The two halves of the line
+must agree within 10 %.
+"""
 
 from collections.abc import Sequence
 

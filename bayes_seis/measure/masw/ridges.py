@@ -1,4 +1,11 @@
-"""Every ridge of a shot's dispersion image, and the rules that cut parts of them."""
+"""Every ridge of a shot's dispersion image, and the rules that cut parts of them.
+
+A point is cut as near field if the line's middle is under 1.5 wavelengths from the source, or the wave is longer than
+the line. It is aliased if the wavelength is under 0.8 spacings, or if its ridge starts under one spacing or is as steep
+as an alias; with uneven spacing, the first high side lobe of the line's response sets the limit. It is not from the
+source if the wavenumber hardly grows with frequency, as for noise and the aliases of reflections. A ridge above 20 Hz
+that stays within 322-358 m/s is the air wave.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,13 @@
-"""Simulation-based calibration: if the posteriors are right, the ranks of the truths among them are uniform."""
+"""Simulation-based calibration: if the posteriors are right, the ranks of the truths among them are uniform.
+
+Defaults that follow from the data are resolved once, from the real data. `coverage_90` and `coverage_50` are pooled
+within each replicate and then averaged, so their `_error` allows for the correlation between quantities.
+
+Three tests are combined by Bonferroni's bound into `p_value`: the spread of the ranks (too narrow or too wide), their
+mean (bias), and Kolmogorov-Smirnov on each quantity. The first two are t-tests on the replicates' means; under 20
+replicates they assume full correlation. Below 0.01, `miscalibrated` is 1 and the run warns. Replicates that did not
+converge are kept, since leaving them out would flatter the method.
+"""
 
 from collections.abc import Sequence
 from functools import partial

@@ -1,4 +1,8 @@
-"""Running the cases. Workers only analyse; this process alone keeps the records and talks to MLflow."""
+"""Running the cases. Workers only analyse; this process alone keeps the records and talks to MLflow.
+
+The parent warns of a failed case, and counts it in the metric `cases_failed`. If no case can run, the sweep is refused.
+If any case has not converged, the exit status is 3.
+"""
 
 import time
 from collections.abc import Iterator, Mapping

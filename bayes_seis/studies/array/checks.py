@@ -1,4 +1,9 @@
-"""Whether an array's records are what flat layers and the given coordinates predict."""
+"""Whether an array's records are what flat layers and the given coordinates predict.
+
+f-k's velocity must not vary with direction by more than ±10 %, beyond three standard errors. SPAC's residuals must stay
+within three times those that the prior sizes of its errors predict. The limits let real arrays on gently varying ground
+pass.
+"""
 
 from collections.abc import Mapping, Sequence
 

@@ -15,8 +15,8 @@ class Deployment(RecordSource):
     files: Patterns = Field(min_length=1, description="Records, or Geopsy's .max peaks: files, folders or globs.")
     coordinates: InputPath | None = Field(
         None,
-        description="A table of the stations: latitude and longitude, UTM or local metres. "
-        "By default, the positions in the records' headers, the inventory or the .max file.",
+        description="A table of the stations' positions. By default, those in the records, the inventory or the .max "
+        "file.",
     )
     name: str | None = Field(None, min_length=1, max_length=60, description="Its name in tables and figures.")
 

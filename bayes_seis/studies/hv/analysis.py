@@ -1,4 +1,7 @@
-"""The mean curve, its peak and the SESAME criteria, as tables, warnings and a report."""
+"""The mean curve, its peak and the SESAME criteria, as tables, warnings and a report.
+
+A warning names any station whose peak lies a factor of 1.25 from that of the mean.
+"""
 
 import re
 from dataclasses import asdict

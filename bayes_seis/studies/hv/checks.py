@@ -1,4 +1,7 @@
-"""Whether one curve stands for all the windows, as its mean and the interval of its peak assume."""
+"""Whether one curve stands for all the windows, as its mean and the interval of its peak assume.
+
+The check `steady peak` fails if the earlier and the later half of the windows peak over 5 % apart, with 99 % certainty.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -30,7 +30,7 @@ class HvSettings(RecordSource, Experiment):
 
     kind: Literal["hv"] = Field("hv", description="The kind of analysis.")
     source: Literal["microtremor", "earthquake"] = Field("microtremor", description="What the records are of.")
-    only_stations: list[str] = Field([], description="Use only the stations with these names. By default, all.")
+    only_stations: list[str] = Field([], description="Use only these stations.")
     frequency_hz: Frequencies | None = Field(
         None, description="The curve's frequencies. By default, 200 from what the windows resolve up to 20 Hz."
     )
@@ -40,23 +40,21 @@ class HvSettings(RecordSource, Experiment):
         description="The length of a window. Microtremors: 40.96 by default. Earthquakes: the S-wave window, "
         "by default 20 with `picks` and the whole record without.",
     )
-    taper: float = Field(
-        0.1, ge=0, le=1, description="The share of a window under the cosine taper, both ends together."
-    )
+    taper: float = Field(0.1, ge=0, le=1, description="The cosine-tapered share of a window, both ends together.")
     smoothing: Smoothing = Field(Smoothing(window="parzen", bandwidth=0.1), description="The smoothing of the spectra.")
     horizontal: Literal["quadratic-mean", "total", "geometric-mean"] = Field(
         "quadratic-mean", description="How the two horizontals are combined."
     )
-    peak_band_hz: PositiveRange | None = Field(None, description="Where to look for the peak. By default, everywhere.")
+    peak_band_hz: PositiveRange | None = Field(None, description="Look for the peak only here.")
     reject: list[Rule] = Field(
         ["sta-lta", "amplitude", "unstable-hours"], description="The rules that reject windows of microtremors."
     )
     sta_lta: StaLta = Field(StaLta(), description="The rule sta-lta.")
     amplitude_factor: float = Field(
-        10.0, gt=1, description="The rule amplitude rejects windows this many times stronger than the median one."
+        10.0, gt=1, description="Windows this many times stronger than the median one are rejected."
     )
     unstable_hour_factor: float = Field(
-        1.5, gt=1, description="The rule unstable-hours rejects hours this factor off the median hour over some octave."
+        1.5, gt=1, description="Hours this factor off the median hour, over some octave, are rejected."
     )
     picks: InputPatterns | None = Field(
         None, description="P and S arrivals. A record without its own has them estimated."

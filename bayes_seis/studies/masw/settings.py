@@ -15,9 +15,7 @@ _USUAL = MaswOptions()
 class Shots(Settings):
     """Files of shots. A geometry that is given here holds for all of them, and replaces that of their headers."""
 
-    files: Patterns = Field(
-        min_length=1, description="SEG-2, SEG-Y, Seismic Unix, miniSEED, SAC or plain columns: files, folders or globs."
-    )
+    files: Patterns = Field(min_length=1, description="Records of shots: files, folders or globs.")
     spacing_m: Positive | None = Field(None, description="The distance between geophones; the first stands at 0 m.")
     receivers_m: list[float] | None = Field(
         None, min_length=2, description="Each channel's position along the line, where the spacing is uneven."
@@ -26,7 +24,7 @@ class Shots(Settings):
         None,
         ge=0,
         description="The distance from the source to the first channel. If the waves plainly come from the other end, "
-        "it is taken from the last channel, with a warning.",
+        "it counts from the last.",
     )
     source_position_m: float | None = Field(
         None, description="Or the source's position along the line: beyond either end, or between geophones."

@@ -1,4 +1,8 @@
-"""The mainshock's amplitude with each small event's phase, against the mainshock itself, at one station."""
+"""The mainshock's amplitude with each small event's phase, against the mainshock itself, at one station.
+
+The number N of independent pairs of samples follows from the duration and bandwidth of the observed wave, and is
+typically 5 to 30, whatever the sampling rate. A `max_shift_s` of 0 switches the shift off.
+"""
 
 from dataclasses import dataclass
 

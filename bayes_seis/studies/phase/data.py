@@ -1,4 +1,10 @@
-"""Reading and checking what a `phase` experiment names."""
+"""Reading and checking what a `phase` experiment names.
+
+A record finds its event by the first of these that applies: a column `file` in `events` (names or globs), the origin
+time in its header, the event's id in the name of its file or folder, and its own time. One with no clock may also carry
+the origin time in its name. A record that lacks a horizontal, or has one clipped, is compared on the other. One with a
+gap, or that covers under 60 % of the window, is left out. The report names each.
+"""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""Scenario motions, with intervals over the target amplitude and the choice of phase."""
+"""Scenario motions, with intervals over the target amplitude and the choice of phase.
+
+Nozu's causal form multiplies the target by O / |O|p in place of O / |O|, where O is the small event's spectrum and |O|p
+its amplitude smoothed, here in power, by a Parzen window. It keeps the motion from starting early.
+"""
 
 from dataclasses import dataclass
 

@@ -32,7 +32,7 @@ Longitude = Annotated[float, Field(ge=-180, le=360)]
 class Select(Settings):
     """Which small events are candidates."""
 
-    magnitude: Range | None = Field(None, description="Their magnitudes; Wakai and Nozu use [4.5, 7]. By default, any.")
+    magnitude: Range | None = Field(None, description="The range of their magnitudes; Wakai and Nozu use [4.5, 7].")
     max_depth_km: Positive = Field(70, description="Their greatest depth.")
     max_distance_km: Positive = Field(200, description="The greatest distance from their epicentre to the station.")
 
@@ -58,23 +58,25 @@ class Scenario(Settings):
     )
     stations: list[Name] = Field([], description="Where. They need not have recorded the mainshock. By default, all.")
     spectral: ExperimentPath | None = Field(
-        None, description="A `spectral` experiment or run, whose posterior gives the source, the path and the sites."
+        None,
+        description="A `spectral` experiment or run, whose posterior replaces `stress_drop_sigma_ln`, `vs_m_s`, "
+        "`density_kg_m3`, `q0`, `q_exponent`, `kappa_s`, `site` and `sigma_ln`.",
     )
     stress_drop_mpa: Positive | None = Field(
         None, le=1000, description="Brune's stress drop. By default 5, or what the `spectral` run found."
     )
-    stress_drop_sigma_ln: float = Field(0.5, ge=0, le=2, description="The scatter of its ln. Not used with `spectral`.")
-    vs_m_s: float = Field(3500, ge=500, le=8000, description="Of the source and the path. Not used with `spectral`.")
-    density_kg_m3: float = Field(2700, ge=1000, le=6000, description="At the source. Not used with `spectral`.")
-    q0: float = Field(100, ge=1, description="The path's Q at 1 Hz. Not used with `spectral`.")
-    q_exponent: float = Field(0.7, ge=0, le=1.5, description="The power of frequency in Q. Not used with `spectral`.")
-    kappa_s: float = Field(0.03, ge=0, le=1, description="The decay exp(-π κ f). Not used with `spectral`.")
+    stress_drop_sigma_ln: float = Field(0.5, ge=0, le=2, description="The scatter of its ln.")
+    vs_m_s: float = Field(3500, ge=500, le=8000, description="Of the source and the path.")
+    density_kg_m3: float = Field(2700, ge=1000, le=6000, description="At the source.")
+    q0: float = Field(100, ge=1, description="The path's Q at 1 Hz.")
+    q_exponent: float = Field(0.7, ge=0, le=1.5, description="The power of frequency in Q.")
+    kappa_s: float = Field(0.03, ge=0, le=1, description="The decay exp(-π κ f).")
     site: dict[str, Positive | InputPath] = Field(
         {},
-        description="Each station's amplification over bedrock at an outcrop: a number, or a table of frequency_hz and "
-        "ratio. By default, 1. Not used with `spectral`.",
+        description="Each station's amplification over bedrock at an outcrop: a number, or a table of frequency_hz and"
+        " ratio. By default, 1.",
     )
-    sigma_ln: float = Field(0.35, ge=0, le=2, description="The scatter of ln amplitude. Not used with `spectral`.")
+    sigma_ln: float = Field(0.35, ge=0, le=2, description="The scatter of ln amplitude.")
     causal: bool = Field(False, description="Use Nozu's causal form, which keeps the ripples of the small event.")
     causal_bandwidth_hz: Positive = Field(0.05, le=5, description="The Parzen window of the causal form.")
     period_s: Frequencies = Field(

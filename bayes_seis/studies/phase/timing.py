@@ -1,4 +1,8 @@
-"""Each record's S arrival: picked, or estimated from the best that there is."""
+"""Each record's S arrival: picked, or estimated from the best that there is.
+
+An S arrival is the S pick, or else the P pick or the record's P onset plus an S - P time for the distance. An onset
+that the event's other stations contradict gives way to them.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,10 @@
-"""What the data did: how deep they see, how much each set narrowed the profile, and whether the sets agree."""
+"""What the data did: how deep they see, how much each set narrowed the profile, and whether the sets agree.
+
+Showing what each curve adds gets what is left of the time budget, and at least a tenth of it.
+
+With several curves, the most probable layering is sampled again as they join one by one. A conflict is reported where
+one moves Vs out of the earlier 99 % interval, or spoils the earlier fit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

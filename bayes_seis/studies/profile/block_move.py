@@ -3,6 +3,8 @@
 Each walker takes many Metropolis steps under the prior times an emulated likelihood. One exact evaluation then accepts
 where it ended, with the ratio of the exact likelihood to the emulated one. That leaves the exact posterior unchanged
 whatever the emulator's errors: it is delayed acceptance with a subchain.
+
+Some blocks nearly ignore the emulator, which frees walkers that stand where it is wrong.
 """
 
 from collections.abc import Callable, Mapping, Sequence

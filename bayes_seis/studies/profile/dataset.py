@@ -2,6 +2,11 @@
 
 H/V is thinned to 20 points a decade, its errors are correlated over 0.15 in ln(frequency), and a smooth `broad_misfit`
 of 2-60 % is sampled too, because real curves depart from the theory over whole octaves.
+
+With `noise.scale = "infer"`, the factor on the errors may fall to 0.05, but it stays at 1 or more for a file without
+errors. With `noise.correlated`, a sampled share of each curve's variance is correlated over 0.2-0.7 in ln(frequency),
+and the likelihood takes about one point for each 10 % of wavelength. On a steep labelled curve, an error is then at
+least what 2 % of frequency makes.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""Whether the posterior models explain each curve, and whether curves agree where they overlap."""
+"""Whether the posterior models explain each curve, and whether curves agree where they overlap.
+
+A curve fails if the posterior misses it by more than twice its errors, if it jumps as its noise does not, or if over a
+quarter of its unlabelled picks lie on no mode. Where two curves of one wave overlap, as from shots and a passive array,
+the run warns if they differ by over 5 % and twice their errors.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations

@@ -1,4 +1,8 @@
-"""A posterior for each layering, their comparison, and their average."""
+"""A posterior for each layering, their comparison, and their average.
+
+The selected layering has the greatest evidence or, with held-out data, the greatest predictive density for them. The
+selected model is, among the best-fitting tenth of its draws, the nearest to the median profile.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""What all layerings share: known layers on top, and the models that a batch of parameters stands for."""
+"""What all layerings share: known layers on top, and the models that a batch of parameters stands for.
+
+Vp is capped at 9 km/s (or twice Vs), because a ratio that suits saturated soil would give rock an impossible one.
+Density is a constant or follows Vs by Brocher (2005), held at 1,635 kg/m³ in soil too soft for his relations. Known
+layers may hold reversals. With `increasing`, the free layers are no slower than the lower bound of the last known one.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""The likelihood of several data sets, in the terms that the sampler tempers."""
+"""The likelihood of several data sets, in the terms that the sampler tempers.
+
+An open noise level makes a funnel on the way from the prior, in which walkers lose modes. So the ensembles first temper
+to a guide whose levels are fixed near those of least squares. Where least squares found a reversal or other mode
+labels, some ensembles are guided there, and all then regroup by their evidences.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

@@ -32,8 +32,8 @@ class LayeringSettings(Settings):
 
     free: bool | None = Field(
         None,
-        description="Sample the number of layers, under a prior from measured logs. This is the default, unless there "
-        'are `ratios`, `layers` or data with use = "select".',
+        description="Sample the number of layers, under a prior from measured logs. By default true, unless there are "
+        "`ratios`, `layers` or held-out data.",
     )
     ratios: list[Annotated[float, Field(gt=1, le=100)]] | None = Field(
         None,
@@ -101,7 +101,7 @@ class PriorSettings(Settings):
         "table, by default 0.18-0.45; otherwise layer by layer, by default 0.2-0.499.",
     )
     density_kg_m3: Density | Literal["brocher"] = Field(
-        "brocher", description='A constant, or "brocher" to follow Vs by the relations of Brocher (2005).'
+        "brocher", description="A constant, or following Vs by Brocher (2005)."
     )
     damping: Annotated[Positive | PositiveRange, _within(1e-4, 0.5, "damping is a ratio, such as 0.02 for 2 %")] = (
         Field(
@@ -137,7 +137,7 @@ class NoiseSettings(Settings):
     scale: NoiseScale = Field(
         "at-least-1",
         description='The factor on each curve\'s errors. A number fixes it, "infer" samples it, and "at-least-1" '
-        "samples it but not below 1, since a smooth curve can be fitted more closely than it is known.",
+        "samples it but not below 1.",
     )
     correlated: bool | None = Field(
         None,
@@ -159,7 +159,7 @@ class ReportSettings(Settings):
     title: str | None = Field(None, max_length=200, description="The project's title. By default, the run's name.")
     author: str | None = Field(None, max_length=200, description="Who prepared the report.")
     length_unit: Literal["m", "ft"] = Field(
-        "m", description="Of depths and velocities in the report's findings and figures. Settings stay in metres."
+        "m", description="Of the report's findings and figures. Settings stay in metres."
     )
 
 

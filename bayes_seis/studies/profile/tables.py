@@ -1,4 +1,7 @@
-"""The tables of a profile."""
+"""The tables of a profile.
+
+Among the layerings, free layering is one row, `free`, with its median count of layers.
+"""
 
 from collections.abc import Sequence
 from typing import Any

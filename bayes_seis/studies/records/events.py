@@ -1,4 +1,8 @@
-"""Which record belongs to which earthquake."""
+"""Which record belongs to which earthquake.
+
+Ids match where there is just one reading, so `01` is `1`. Picks, events and stations that match no record are counted
+and named in the warnings, as are records that match none of them.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

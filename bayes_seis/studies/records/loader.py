@@ -1,4 +1,7 @@
-"""Reading a `RecordSource` in batches of stations, so that long arrays fit in memory."""
+"""Reading a `RecordSource` in batches of stations, so that long arrays fit in memory.
+
+Long records are read a few stations at a time, and held in single precision.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

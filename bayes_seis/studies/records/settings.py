@@ -33,12 +33,12 @@ class OptionalRecordSource(Settings):
     unit: str | None = Field(None, description=f"The unit of files that state none: {KNOWN_UNITS}.")
     inventory: InputPatterns | None = Field(
         None,
-        description="Responses and directions of the channels, as StationXML, dataless SEED or RESP: files, folders, "
-        "globs or archives.",
+        description="Responses and directions, as StationXML, dataless SEED or RESP: files, folders, globs or "
+        "archives.",
     )
     geophone: Geophone | None = Field(None, description="The sensors' constants, in place of an inventory's responses.")
     channels: Annotated[list[str], ONE_OR_MORE] = Field(
-        [], description="Use only these channels, such as 'HH?' or, with a location code, '00.HN?'. By default, all."
+        [], description="Use only these channels, such as 'HH?' or, with a location code, '00.HN?'."
     )
     channel_map: dict[str, str] = Field(
         {},

@@ -1,6 +1,11 @@
 """What the experiment assumes but does not know: the time, the front, the fault's place and the crust.
 
 Each is a number in standard deviations, and 0 is what the experiment states.
+
+The origin time moves when the windows open. Strike and dip turn the whole fault about the hypocentre, and its top keeps
+its depth. Position moves fault and hypocentre together, and an uneven front hides a move along the plane of about 6 %
+of the fault's size. Velocity changes all velocities; two upper zones against the rest; Vp alone, by half as much; and
+the crust under each station, whose delays weaken the part of a wave that can be predicted.
 """
 
 from dataclasses import replace

@@ -3,6 +3,9 @@
 ABIC must know how many data are independent. Traces are reduced to their cosine coefficients within the band. That
 count is then lowered as far as the residuals of a lightly smoothed solution bunch in time and frequency, and is
 reported as `independent_data`.
+
+One weight scales a penalty on the curvature of slip (strongest for final slip), on its change between windows
+(`time_smoothing`), and on turning from the central rake. ABIC takes the misfit of the non-negative solution.
 """
 
 from collections.abc import Iterable, Sequence

@@ -3,6 +3,9 @@
 A *state* holds slip's components, the assumptions and the mean pulse. Data are linear in slip. In the rest
 they are linearised about a centre, which is to add the covariance K C K' of Duputel et al. (2014) and Ragon et al.
 (2018), but keeps those quantities in view, so that the centre can follow them.
+
+The errors are normal. They hold the data's own noise, an error of the Green's functions in proportion to the signal,
+the unevenness of slip within each subfault, and 15 % in each subfault's strength.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The posterior: rounds that move the linearisation to it and infer the errors' sizes, and then the draws."""
+"""The posterior: rounds that move the linearisation to it and infer the errors' sizes, and then the draws.
+
+The search starts from the baseline at its best origin time, and follows the posterior's mean for up to 14 rounds.
+Hamiltonian Monte Carlo then draws to `sampler.target_ess` for the moment, and to a fifth of that for the rest.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

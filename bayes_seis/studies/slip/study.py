@@ -1,4 +1,8 @@
-"""The kind `slip`."""
+"""The kind `slip`.
+
+A problem is refused if it will not fit in memory, if its fault rises above the ground, if its hypocentre lies off the
+fault, or if its records miss the window.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

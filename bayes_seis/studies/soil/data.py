@@ -1,4 +1,8 @@
-"""Reading and checking what a `soil` experiment names."""
+"""Reading and checking what a `soil` experiment names.
+
+The two sensors are cut to their common span, and may differ in sampling rate. A small event with a missing or clipped
+horizontal, or a gap, is left out. The report names each.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -3,6 +3,8 @@
 Each ratio also has its own ripples, at least 5 % and the scatter between events. The mainshock has a broad misfit of
 its own, and shifts by chance as the weak events do: by at least 1 %, or 2 % if they give no scatter. A table with
 `sigma_ln` and no `count` is taken as three events.
+
+The misfit is shared because one for each motion would swallow the shift between them.
 """
 
 from dataclasses import replace

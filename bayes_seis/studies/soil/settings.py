@@ -11,11 +11,9 @@ from bayes_seis.studies.settings import Experiment, InputPath, InputPattern, Pos
 class Shaking(OptionalRecordSource):
     """The weak or the strong motion: its records, or their surface/borehole ratio."""
 
-    ratio: InputPath | None = Field(
-        None, description="In place of `files`: a table of frequency_hz, ratio and, if known, sigma_ln and count."
-    )
+    ratio: InputPath | None = Field(None, description="In place of `files`: a table of the surface/borehole ratio.")
     borehole_files: list[InputPattern] = Field(
-        [], description="The borehole's records, where the channels do not say so as KiK-net's NS1 and EW1 do."
+        [], description="The borehole's records, unless the channels are named as KiK-net's."
     )
 
     @model_validator(mode="after")
@@ -59,7 +57,7 @@ class SoilSettings(Experiment):
         description="The most zones, each changing as one. Thick layers are split, and a longer log is grouped.",
     )
     max_gain: float = Field(
-        10, ge=1, description="Linearising amplifies no frequency by more, since undoing damping also raises noise."
+        10, ge=1, description="Linearising amplifies no frequency by more, since that would raise the noise."
     )
     sampler: Sampler = Field(Sampler(), description="When sampling stops.")
 

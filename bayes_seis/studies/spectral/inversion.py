@@ -1,4 +1,9 @@
-"""From amplitudes to the least-squares answer, the rival models and the posterior of the one that is selected."""
+"""From amplitudes to the least-squares answer, the rival models and the posterior of the one that is selected.
+
+Sources are drawn for each draw of path and sites, so the posterior holds their trade-offs. The evidence of the
+distances decides the spreading, and that of the source shapes decides kappa given the spreading. R-hat judges emcee's
+parameters; everything else is an independent draw given those.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,7 @@
-"""What the least-squares residuals say about the noise: its shape across frequency, and what records share."""
+"""What the least-squares residuals say about the noise: its shape across frequency, and what records share.
+
+The noise's size is sampled, but its shape across frequency is fitted to these residuals and then held.
+"""
 
 from dataclasses import dataclass
 

@@ -50,8 +50,7 @@ class SpectralSettings(Experiment, OptionalRecordSource):
 
     kind: Literal["spectral"] = Field("spectral", description="The kind of analysis.")
     events: InputPatterns = Field(
-        description="Hypocentres, as tables or QuakeML in files, folders, globs or archives. A column `file` may name "
-        "each event's files."
+        description="Hypocentres, as tables or QuakeML. A column `file` may name each event's files."
     )
     stations: InputPath | None = Field(
         None, description="Positions, as a table or StationXML. By default, the inventory's or the records' own."
@@ -66,9 +65,7 @@ class SpectralSettings(Experiment, OptionalRecordSource):
     noise_gap_s: float = Field(
         0.5, ge=0, description="The noise window, as long as the signal's, ends this long before the P arrival."
     )
-    taper: float = Field(
-        0.1, ge=0, le=1, description="The share of a window under the cosine taper, both ends together."
-    )
+    taper: float = Field(0.1, ge=0, le=1, description="The cosine-tapered share of a window, both ends together.")
     smoothing: Smoothing = Field(
         Smoothing(window="hanning", bandwidth=1), description="The smoothing of the spectra of waveforms."
     )

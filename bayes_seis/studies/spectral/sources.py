@@ -8,6 +8,8 @@ posterior. All is then normal but for three spreads, which are summed over a gri
 
 Where the spectra show it, an event's own departure includes a fall-off and a corner's sharpness that scatter by 0.1.
 The true corner strays from the one seen by `directivity_sigma_ln`, and by more where shapes differ.
+
+The priors are 3 MPa with 1.5 in ln units for the median stress drop, and 0.02 ± 0.02 s for a free kappa.
 """
 
 from dataclasses import dataclass

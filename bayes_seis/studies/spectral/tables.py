@@ -1,4 +1,10 @@
-"""The tables of a run. What the data do not resolve has a `status` that says so, and empty cells."""
+"""The tables of a run. What the data do not resolve has a `status` that says so, and empty cells.
+
+`unresolved`: 1 / Q is within two standard deviations of zero, with or without the power law, or there are too few data;
+Q0 and n need three resolved frequencies. `corner above the usable band`: only the corner's lower bound is given, with
+the moment. `corner below the usable band`: only the corner's upper bound and the moment's lower bound are given. `no
+usable records`: the screens left nothing.
+"""
 
 from collections.abc import Sequence
 

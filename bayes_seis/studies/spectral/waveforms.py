@@ -1,4 +1,8 @@
-"""From a network's records to the spectra of their S waves and of the noise before them."""
+"""From a network's records to the spectra of their S waves and of the noise before them.
+
+A missing arrival is predicted from the event's other picks, else from its origin time, else it is read from the record.
+Clipped and dead records are left out.
+"""
 
 from collections.abc import Iterable
 from contextlib import suppress

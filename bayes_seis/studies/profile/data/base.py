@@ -78,19 +78,18 @@ class Data(Settings):
     experiment: ExperimentPath | None = Field(
         None, description="In place of `file`: an experiment that measures the curve, or its finished run folder."
     )
-    band_hz: PositiveRange | None = Field(None, description="Use only these frequencies. By default, all.")
+    band_hz: PositiveRange | None = Field(None, description="Use only these frequencies.")
     exclude: list[Box] = Field([], description="Boxes whose points are left out of the fit.")
     use: Literal["fit", "select"] = Field(
         "fit", description='"select" keeps the curve out of the fit, and ranks the layerings by how they predict it.'
     )
     noise_scale: NoiseScale | None = Field(None, description="`noise.scale` for this curve alone.")
     correlation_length: float = Field(
-        0.0, ge=0, le=10, description="The distance in ln(frequency) over which the errors' correlation falls to 1/e."
+        0.0, ge=0, le=10, description="The errors' correlation length (to 1/e), in ln(frequency)."
     )
     broad_misfit: Annotated[float, Field(ge=0)] | PositiveRange = Field(
         0.0,
-        description="The standard deviation in ln(value), or a range for it, of a smooth misfit between theory and "
-        "data, as from a bias of the measurement.",
+        description="The standard deviation in ln(value), or its range, of a smooth bias.",
     )
 
     @model_validator(mode="after")

@@ -28,7 +28,7 @@ class DispersionData(Data):
     )
     velocity: Literal["phase", "group"] = Field("phase", description="Which velocity the curve gives.")
     columns: list[str] | None = Field(
-        None, description='The columns of a file that does not name them, such as ["period_s", "velocity_km_s"].'
+        None, description='A headerless file\'s columns, such as ["period_s", "velocity_km_s"].'
     )
 
     @model_validator(mode="after")

@@ -1,4 +1,7 @@
-"""The ellipticity of one Rayleigh mode, as RayDec and Geopsy measure it."""
+"""The ellipticity of one Rayleigh mode, as RayDec and Geopsy measure it.
+
+Each component takes up 5 % of the other, which keeps poles and zeros finite. The errors there allow for 15 %.
+"""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -25,7 +28,7 @@ class EllipticityData(Data):
     type: Literal["ellipticity"] = Field(description="Rayleigh ellipticity.")
     mode: int = Field(0, ge=0, le=100, description="The mode; 0 is the fundamental.")
     columns: list[str] | None = Field(
-        None, description='The columns of a file that does not name them, such as ["frequency_hz", "hv", "sigma_ln"].'
+        None, description='A headerless file\'s columns, such as ["frequency_hz", "hv", "sigma_ln"].'
     )
     points_per_decade: int = Field(20, ge=4, le=200, description="A denser curve is thinned to this.")
     correlation_length: float = Field(

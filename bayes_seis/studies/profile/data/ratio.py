@@ -33,7 +33,7 @@ class RatioData(Data):
         None, description="How the spectra were smoothed; the theory is smoothed alike. By default, as the file says."
     )
     columns: list[str] | None = Field(
-        None, description='The columns of a file that does not name them, such as ["period_s", "hv", "sigma_ln"].'
+        None, description='A headerless file\'s columns, such as ["period_s", "hv", "sigma_ln"].'
     )
     points_per_decade: int = Field(20, ge=4, le=200, description="A denser curve is thinned to this.")
     correlation_length: float = Field(

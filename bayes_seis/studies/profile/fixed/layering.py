@@ -1,4 +1,9 @@
-"""A layering whose interfaces each lie in an interval of depth."""
+"""A layering whose interfaces each lie in an interval of depth.
+
+A layering ratio follows Cox and Teague (2016). The first interface lies between a third and a half of the shortest
+wavelength, and each later one in its own interval, `ratio` times as long as the one above, down to half the longest
+wavelength.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

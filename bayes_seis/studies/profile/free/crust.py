@@ -2,6 +2,8 @@
 
 Under a crust, the fundamental mode of short waves is trapped in the soft layer, and its velocity says nothing of the
 ground above. Such models can fit a curve as well as those without a crust, while no model between the two does.
+
+The two parts are mixed by their evidences.
 """
 
 from collections.abc import Sequence

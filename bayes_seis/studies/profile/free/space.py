@@ -1,4 +1,8 @@
-"""Rows of coordinates for profiles with any number of layers."""
+"""Rows of coordinates for profiles with any number of layers.
+
+Convergence is judged on the count of layers and on Vs at round depths. They stand for the single layers, their Vp,
+their damping and the errors' correlation.
+"""
 
 from collections.abc import Mapping
 
