@@ -62,7 +62,8 @@ def capon():
     """CPU time on one thread for the nine verticals of the Wellington ring (35 minutes) at 6 Hz, from samples in memory
     to peaks. Both programs take windows of 50 periods and search the same wavenumber grid, and bayes-seis then refines
     its peaks. ObsPy's `array_processing` maps every window, where bayes-seis maps every frame of 36 windows, as the
-    published method does. The whole curve includes screening the records, and the search for aliases."""
+    published method does. The whole curve includes the screening of records and aliases.
+    """
     folder = shared() / "data/microtremor/wghs-array/c50"
     stream = Stream([trace for trace in bs.read_records(sorted(folder.glob("*.miniseed"))) if trace.id.endswith("Z")])
     names = [f"{trace.stats.network}.{trace.stats.station}" for trace in stream]
@@ -150,8 +151,9 @@ def _measured_run(method, hours):
 
 @check("Ten stations for 21 hours")
 def long_records():
-    """Ten simulated three-component stations at 100 Hz, as miniSEED files, go through a whole run of 12 frequencies in
-    a process of its own: reading, screening, both waves, figures and report. Times are CPU times."""
+    """Ten simulated three-component stations at 100 Hz, as miniSEED files, go through a whole run of both waves at 12
+    frequencies. Times are CPU times.
+    """
     north, east = np.vstack([IRREGULAR, [40, 5]]).T
     motion = bs.simulate_microtremors(SOIL, north, east, 3600, 100, back_azimuths=[40, 150, 260, 310])
     hour = np.round(100 * motion / motion.std()).astype(np.int32)

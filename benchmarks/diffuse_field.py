@@ -12,9 +12,8 @@ from validation.harness import Row, check
 
 @check("Microtremor H/V on one core", quick=True)
 def speed():
-    """100 of the six-layer models above, at 100 frequencies of 0.2-20 Hz, beside disba's fundamental Rayleigh curve
-    for the same models and frequencies. The sampler's level takes one short wavenumber path;
-    [validation.md](validation.md) gives the error of both levels.
+    """100 of the six-layer models above, at 100 frequencies of 0.2-20 Hz, beside disba's fundamental Rayleigh curve for
+    the same models and frequencies. The sampler's level is the quicker integral that sampling uses.
     """
     frequency = np.geomspace(20, 0.2, 100)
     for increasing, name in ((True, "Vs increasing"), (False, "layers in random order")):

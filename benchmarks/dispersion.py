@@ -134,9 +134,8 @@ def threads():
 @check("Wrong dispersion curves on models with reversals", quick=True)
 def wrong_curves():
     """The same 400 models with layers in random order. A curve is wrong if a value is missing or more than 0.1 % from
-    the slowest root. Wherever the three programs differ, the root of bayes-seis counts only if an independent
-    determinant changes sign within 1e-6 of it, and nowhere among 100 slower velocities or at a peer's answer.
-    disba then takes the first 40 models with finer steps than its default of 5 m/s; pysurf96 has no such setting.
+    the slowest root. Wherever the three programs differ, an independent determinant must confirm our root. disba then
+    takes the first 40 models with finer steps than its default of 5 m/s; pysurf96 has no such setting.
     """
     models = soil_models(400, increasing=False)
     curves = {program: job() for program, job in _programs(models).items()}

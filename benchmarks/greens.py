@@ -34,10 +34,9 @@ def _our_seconds():
 def greens_functions():
     """One source 8 km deep in six layers, 800 distances to 100 km, 256 samples of 0.5 s, on one core. Ours is the
     median of five calls, each with an empty cache, and includes writing the cache. pygrt-kit runs once, for double
-    couples only, and writes its files; it keeps the lowest frequencies, which it would drop by default.
-    Accuracy is the largest misfit (1 - variance reduction) of
-    a velocity trace at five of the distances, for a Gaussian moment rate of 1 s. The yardstick is pygrt-kit itself
-    with a far finer wavenumber step and a window twice as long. If anything, that favours pygrt-kit.
+    couples only, keeps its lowest frequencies, and writes its files. Misfit is 1 less the least variance reduction of a
+    velocity trace at five distances, for a Gaussian moment rate of 1 s, against pygrt-kit itself with far finer
+    settings.
     """
     _our_seconds()
     ours = np.median([_our_seconds() for _ in range(5)])

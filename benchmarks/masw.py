@@ -42,10 +42,11 @@ def _timed(code, *arguments):
 
 @check("MASW against swprocess")
 def shots():
-    """CPU time from the 30 SEG-2 files of Wellington to picks, each program in a process of its own and after its
-    imports. swprocess stacks each position's blows and takes the peaks of its phase-shift image, at the 195 frequencies
-    of the authors' picks and 400 velocities. Its default beamformer does not run on today's NumPy. bayes-seis also
-    screens the channels, follows every ridge, and merges the positions."""
+    """CPU time from the 30 SEG-2 files of Wellington to picks, after imports. swprocess stacks each position's blows
+    and takes the peaks of its phase-shift image, at the 195 frequencies of the authors' picks and 400 velocities. Its
+    default beamformer does not run on today's NumPy. bayes-seis also screens the channels, follows every ridge, and
+    merges the positions.
+    """
     ours, memory = min(_timed(_OURS) for _ in range(3))
     theirs, _ = _timed(_THEIRS, "phaseshift")
     yield Row("swprocess", f"{theirs:.1f} s")

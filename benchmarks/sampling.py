@@ -94,9 +94,9 @@ def _in_units(ready):
 
 @check("Sampling, in curves of pysurf96")
 def in_curves():
-    """Sampling time over that of one pysurf96 curve (6 layers, 48 frequencies), which is timed before and after each
-    run. The sites are every fifth measured log of the validation page, with every default; a first short run
-    compiles the kernels."""
+    """Sampling time over that of one pysurf96 curve (6 layers, 48 frequencies). The sites are every fifth measured log
+    of the validation page, with every default and compiled kernels.
+    """
     cores, sites = thread_count(), [site.write(f"{site.name}.csv") for site in ground.sites()[::5]]
     settings = load_experiment(shared() / "cases/profile-wellington.toml").settings
     wellington, brief = prepare(settings, Context()), {"max_seconds": 1}

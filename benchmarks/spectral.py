@@ -51,9 +51,9 @@ def _measure(case, out):
 
 @check("The spectral inversion of ten times the records")
 def scaling():
-    """`cases/spectral-ridgecrest.toml`, and the same with ten copies of every event, or of every station. The analysis
-    runs from the table of spectra to the posterior and its tables, and is timed by the processor; the whole run also
-    writes the figures, the report and the MLflow run. Memory is the peak of the process.
+    """`cases/spectral-ridgecrest.toml`, and the same with ten copies of every event, or of every station. The analysis,
+    up to the posterior and its tables, is timed by the processor; the whole run adds figures, report and MLflow. Memory
+    is the peak.
     """
     case = tomllib.loads((shared() / "cases/spectral-ridgecrest.toml").read_text())
     case |= {key: str(shared() / "cases" / case[key]) for key in ("events", "stations", "spectra")}

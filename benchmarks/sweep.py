@@ -67,9 +67,9 @@ def _endings(folder):
 
 @check("Sweeps: two workers against one")
 def scaling():
-    """`bayes-seis run` on a sweep of 80 two-layer inversions of a five-point curve, logged to a new MLflow
-    store. Everything is pinned to one core with one worker, or to two cores with two. The order is one, two, two,
-    one, so that a drift in the machine's speed cancels. Starting up is not shared out, so shorter sweeps gain less.
+    """`bayes-seis run` on a sweep of 80 two-layer inversions of a five-point curve, logged to a new MLflow store. Each
+    worker has one core, and the order is one worker, two, two, one, so that a drift in the machine's speed cancels.
+    Starting up is not shared out, so shorter sweeps gain less.
     """
     _write_sweep(SCALING_CASES)
     _analysis_seconds([1])
@@ -83,9 +83,8 @@ def scaling():
 
 @check("Sweeps: the cost of tracking and output")
 def overhead():
-    """A sweep of 200 such inversions, logged to MLflow, each with its posterior, tables and report but without
-    figures. The cost of a case is the wall time of the whole sweep times the cores, divided by the cases. Less the time
-    of a bare analysis on one core (the mean of ten), that leaves tracking, output, Dask and starting up.
+    """A sweep of 200 such inversions, logged to MLflow, each with its posterior, tables and report but without figures.
+    The cost of a case, less that of a bare analysis, leaves tracking, output, Dask and starting up.
     """
     _write_sweep(SMALL_CASES)
     bare = _analysis_seconds(range(10))

@@ -31,11 +31,10 @@ def _count_row(what, found, wanted):
 
 @check("f-k on two real arrays in Wellington", quick=True)
 def wellington():
-    """Two nine-station arrays (Cox and Vantassel 2018) go through high-resolution f-k with the default settings and no
-    picking. The references are the authors' Rayleigh curve, and the mean of Geopsy's Love medians for the two arrays.
-    Aliases there are 45 % or more too fast. A point counts as one if it is over 20 % from the authors' curve or, for
-    Love waves above 6 Hz, over 20 % faster than Geopsy's at 6 Hz.
-    The rules were developed with these arrays in view.
+    """Two nine-station arrays (Cox and Vantassel 2018) go through high-resolution f-k with the default settings. The
+    references are the authors' Rayleigh curve, and the mean of Geopsy's Love medians for the two arrays. A point counts
+    as an alias if it is over 20 % from the authors' curve or, for Love waves above 6 Hz, over 20 % faster than Geopsy's
+    at 6 Hz. The rules were developed with these arrays in view.
     """
     folder = shared() / "data/microtremor/wghs-array/reference"
     tables = bs.run(shared() / "cases/array-wellington.toml", out="out", track=False).tables
@@ -137,11 +136,10 @@ def _outcomes(records, share, frequency, seed):
 @check("Coverage of SPAC's intervals")
 def spac_coverage():
     """Simulated records of 15 minutes, with a random Love share of 0.2-0.8 and up to 20 % of incoherent noise, on three
-    layouts. Waves come from everywhere, from five directions, or from one sector 15° wide (standard deviation).
-    A fourth wavefield gives 8 % of the power to a second, faster mode, and is
-    counted apart. Each record gives up to four frequencies. Coverage counts the 90 % intervals that hold the truth.
-    Records and truths come from our own simulator of plane waves, so this tests the statistics and not the theory. The
-    second mode was added with the fourth wavefield in view, so its rows are no blind test.
+    layouts. Waves come from everywhere, from five directions, or from one sector 15° wide (standard deviation). A
+    fourth wavefield gives 8 % of the power to a second, faster mode, and is counted apart. Records and truths come from
+    our own simulator of plane waves, so this tests the statistics and not the theory. The second mode was added with
+    the fourth wavefield in view, so its rows are no blind test.
     """
     rows = []
     cases = [(layout, field) for layout in _LAYOUTS for field in _FIELDS for _ in range(_RECORDS)]

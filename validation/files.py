@@ -21,8 +21,9 @@ def _fuzz_all(folder):
 
 @check("Damaged files")
 def fuzzing():
-    """A sample of each format of tables and records is cut, spliced and salted with junk in 500 seeded ways. Each
-    reading must give a result or an `InputError`; any other error, or a warning from NumPy, ends the check."""
+    """A sample of each format of tables and records is damaged in 500 ways. Each reading must give a result or an
+    `InputError`.
+    """
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # so that the memory is this check's alone
         seconds, megabytes = pool.submit(_fuzz_all, Path.cwd()).result()
     slowest = max(seconds.values())

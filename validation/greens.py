@@ -80,9 +80,9 @@ def layer_over_half_space():
 @check("Green's functions: static offsets", quick=True)
 def static_offsets():
     """`point_source_offsets`, and the last sample of 200 s of motion, against Okada's (1985) point source in a
-    half-space. Three mechanisms at depths from 1 m to 10 km are seen from 24 receivers between 100 m and 20 km away.
-    The figure is the largest error of an offset vector, relative to that vector's length. The other rows are rms errors
-    at 225 receivers against EDGRN/EDCMP (Wang, Lorenzo-Martín and Roth) and PyGRT, in six layers.
+    half-space. The figure is the largest relative error of an offset vector, for sources 1 m to 10 km deep and
+    receivers 100 m to 20 km away. The other rows are rms errors at 225 receivers against EDGRN/EDCMP (Wang,
+    Lorenzo-Martín and Roth) and PyGRT, in six layers.
     """
     model = bs.LayeredModel([0], [6000], [3400], [2700])
     distance, azimuth = np.geomspace(100, 20e3, 24), 0.4 + 2.4 * np.arange(24)

@@ -93,7 +93,8 @@ def coverage():
     al. (2025). Each gives a Rayleigh curve by disba: 30 points at wavelengths from 3 m to twice the log's depth (at
     most 200 m), with a stated noise of 3 %, which in every other curve is correlated over 0.35 in ln(frequency). Vs is
     scored at 13 depths from 1 to 100 m, as far as the log goes. Each entry gives how often the 90 % interval holds the
-    log, its width in ln Vs, and its interval score: the width plus 20 times any miss (Gneiting and Raftery 2007)."""
+    log, its width in ln Vs, and its [interval score](glossary.md).
+    """
     found = pd.concat(map(scored_run, sites()))
     vs, vs30 = (found[found["what"] == what] for what in ("vs", "vs30"))
     yield count_row("Converged", found, "converged", least=True)
@@ -179,8 +180,9 @@ def with_overtone(site):
 @check("Profile: picks that jump to an overtone")
 def overtone():
     """The first 20 of those curves that have a first overtone throughout their top third, with that third moved onto
-    it. To save time they take three starts of least squares, 400 effective draws and at most 45 s. The first two are
-    also inverted as if all picks were the fundamental, and their plain curves with `mode = "any"`."""
+    it. Runs take three starts of least squares, 400 effective draws and at most 45 s. The first two are also inverted
+    as if all picks were the fundamental, and their plain curves with `mode = "any"`.
+    """
     pairs = [(site, moved) for site in sites() if (moved := with_overtone(site))][:20]
     found = pd.concat(scored_run(moved, "any", **QUICK) for _, moved in pairs)
     yield Row(
@@ -198,8 +200,9 @@ def overtone():
 
 @check("Profile: the constants of the free prior", quick=True)
 def constants():
-    """The constants of the prior's steps beside a maximum-likelihood fit to its 364 logs, with a shift of 3 m.
-    This shows where they come from, and is no independent evidence."""
+    """The constants of the prior's steps beside a maximum-likelihood fit to its 364 logs. This shows where they come
+    from, and is no independent evidence.
+    """
     steps = []
     for log in logs.training_logs():
         u, log_vs = np.log(np.append(log["top_m"], log["bottom_m"].max()) + 3), np.log(log["vs_m_s"].to_numpy())
@@ -238,9 +241,9 @@ def _fixed_evidence(problem, layers):
 
 @check("Profile: the probability of each number of layers")
 def layer_counts():
-    """Six synthetic points with 8 % noise, and interfaces from 2 to 30 m. Among 2, 3 and 4 layers, the shares of one
-    free run are compared with the prior's times the evidences of three fixed runs under that same prior, which use the
-    general moves and bridge sampling, and no emulator. The tests show that without data the walk returns its prior."""
+    """On six synthetic points with 8 % noise, the shares of 2, 3 and 4 layers in one free run are compared with those
+    from the evidences of three fixed runs, which use no emulator.
+    """
     write_file(Path("curve.csv"), dispersion_csv(SOIL, np.geomspace(5, 30, 6), 1, noise=0.08))
     tables = {"layering": {"interface_depth_m": [2, 30]}, "prior": {"poisson": 0.35, "damping": 0.02}}
     ready = prepared("curve.csv", noise={"scale": 1, "correlated": False}, sampler={"target_ess": 4000}, **tables)

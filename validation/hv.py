@@ -27,8 +27,8 @@ def _near(what, value, target, percent, unit=""):
 
 @check("H/V of real and simulated records", quick=True)
 def cases():
-    """The three H/V cases run as written. Wellington is compared with Geopsy's curve for the same record and settings,
-    Cottonwood Creek with hvsrpy's, and the SESAME simulation with the quarter-wavelength frequency of its model.
+    """Wellington is compared with Geopsy's curve for the same record and settings, Cottonwood Creek with hvsrpy's, and
+    the SESAME simulation with the quarter-wavelength frequency of its model.
     """
     data = shared() / "data/microtremor"
     results = {
@@ -52,9 +52,8 @@ def cases():
 @check("H/V of S waves", quick=True)
 def s_waves():
     """Thirty Ridgecrest earthquakes at CI.WMF, in 10 s windows with Konno-Ohmachi smoothing of b = 20. The reference
-    was computed separately from the spectra of 56 events. The second run has no picks, and estimates every arrival.
-    Frequencies are 19 % apart, so the peak's bound asks only for the same one. The last row compares our two runs with
-    each other.
+    was computed separately from 56 events. Frequencies are 19 % apart, so the peak's bound asks only for the same one.
+    The last row compares our own runs with picks and without.
     """
     folder = shared() / "data/strong-motion/ridgecrest-2019"
     experiment = {
@@ -93,11 +92,10 @@ def _coverage(label, stations, spectra, theory):
 
 @check("H/V: coverage of f0, and bias")
 def coverage():
-    """The examples' site is simulated 200 times for each source, with new noise. The interval of `f0_hz` should cover
-    the peak of the mean of all 200, which is what endless records would give. Bias is against the theoretical curve
-    that the simulation follows, its power smoothed as the data are, from 0.5 to 10 Hz.
-    That peak comes from the same estimator, so coverage tests the interval's width and cannot show a bias. The
-    simulation follows our own theory, which is not tested here.
+    """The examples' site is simulated 200 times for each source. The interval of `f0_hz` should cover the peak of the
+    mean of all 200. Bias is against the smoothed theoretical curve, from 0.5 to 10 Hz. That peak comes from the same
+    estimator, so coverage tests the interval's width and cannot show a bias. The simulation follows our own theory,
+    which is not tested here.
     """
     frequency = np.geomspace(0.5, 15, 150)
     spectra, whole = Spectra(frequency), example.simulated_microtremors(200 * 900, seed=0)
@@ -134,9 +132,8 @@ def _peaks(stream):
 
 @check("Reading records", quick=True)
 def records():
-    """Every record of the reference data is opened with `read_records`. Lengths, rates, times and peaks are compared
-    with those that the files' headers, or their authors' tables, state.
-    The readers were written with these files in view.
+    """Every record of the reference data is compared with what its header, or its authors' table, states. The readers
+    were written with these files in view.
     """
     data = shared() / "data"
     paths = sorted({path for pattern in _RECORDS for path in data.rglob(pattern)})

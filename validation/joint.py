@@ -20,8 +20,9 @@ def _within(what, estimate, truth, share, unit):
 @check("Joint: from the SESAME records to a profile")
 def sesame():
     """`site-sesame.toml`: SPAC and H/V of the simulated records M2.1 of the SESAME project, then Rayleigh, Love and
-    MHVR under two and three layers. The truth is 25 m of 200 m/s over 1,000 m/s. The main interface is the largest step
-    of ln Vs in each exported posterior model."""
+    MHVR under two and three layers. The truth is 25 m of 200 m/s over 1,000 m/s. The main interface is a model's
+    largest step of ln Vs.
+    """
     run, seconds = timed_run(shared() / "cases/site-sesame.toml")
     models = bs.read_models(run.folder / "posterior_models.txt")
     depths = [model.top[1 + np.argmax(np.diff(np.log(model.vs)))] for model in models]
@@ -66,7 +67,8 @@ def wellington():
 @check("Joint: earthquake H/V alone at FKSH11")
 def fksh11():
     """`profile-fksh11.toml`: the H/V of ten weak events, computed from records of NIED's KiK-net. The observed peaks
-    are at 1.52 and 7.6 Hz; the fitted ones are the highest points of the posterior median below and above 3.5 Hz."""
+    are at 1.52 and 7.6 Hz, and are compared with those of the posterior median.
+    """
     run, _ = timed_run(shared() / "cases/profile-fksh11.toml")
     fit = run.tables["fit"]
     yield converged_row(run)
@@ -88,7 +90,8 @@ def fksh11():
 @check("Joint: a synthetic basin 2.9 km deep")
 def basin():
     """The example `basin`, whose data come from our own forward models. Its most probable layering is then run again
-    with the H/V curve sampled four times as densely. Widths are those of the 90 % intervals."""
+    with the H/V curve sampled four times as densely.
+    """
     for name, content in example.basin().items():
         write_file(Path(name), content)
     run, seconds = timed_run("profile.toml")

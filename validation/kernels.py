@@ -49,9 +49,8 @@ def reference_roots():
 @check("Dispersion: random hard models", quick=True)
 def random_modes():
     """3,000 models of 2-8 layers with Vs of 100-2,500 m/s, three in four with layers in random order and half of them
-    saturated. Each is taken at one frequency, from 0.2 to 4 times Vs / thickness of its softest layer, where modes
-    crowd, but with at most 15 wavelengths in the stack. An independent determinant, from the
-    equations of motion in short steps, must change sign within 1e-6 of modes 0-3 and nowhere else among 400 velocities.
+    saturated. Each is taken at one frequency where modes crowd, with at most 15 wavelengths in the stack. An
+    independent determinant must change sign within 1e-6 of modes 0-3, and nowhere else on a grid.
     """
     rng = np.random.default_rng(2)
     wrong, roots = 0, 0
@@ -72,9 +71,8 @@ def random_modes():
 @check("Dispersion and ellipticity under water")
 def under_water():
     """1,000 of those random models under 1-3,000 m of water, with at most 15 wavelengths in the ground. The independent
-    determinant, carried through the water, checks Scholte modes 0-3. Ellipticity, dry and at the sea floor, is compared
-    with a product of matrix exponentials on the models whose Vs rises with depth, as an angle, which is finite at poles
-    and zeros. disba gives phase velocities for those models; where it differs, the determinant decides.
+    determinant checks Scholte modes 0-3. On the models whose Vs rises with depth, ellipticity is compared with a
+    product of matrix exponentials, and phase velocity with disba.
     """
     from disba import DispersionError, PhaseDispersion
 
@@ -102,10 +100,9 @@ def under_water():
 
 @check("Dispersion: backward waves", quick=True)
 def backward_waves():
-    """200 models of a 100 m/s layer on a base of 800-3,000 m/s, half of them under a stiff lid, at 100 frequencies near
-    the layer's resonances. The same determinant checks Rayleigh modes 0-3 wherever one has a negative group velocity,
-    and at the frequencies on either side.
-    Our own group velocities choose the cases, so a backward wave that is missed altogether is not seen here.
+    """200 models of a 100 m/s layer on a base of 800-3,000 m/s, half of them under a stiff lid. The same determinant
+    checks Rayleigh modes 0-3 at and beside each negative group velocity. Our own group velocities choose the cases, so
+    a backward wave that is missed altogether is not seen here.
     """
     rng, frequency = np.random.default_rng(3), np.geomspace(1.5, 8, 100)
     verdicts = []
@@ -133,11 +130,9 @@ def hv_dfa():
 
 @check("Microtremor H/V: random models", quick=True)
 def random_hv():
-    """200 of the random models above, half with layers in random order, at 100 frequencies of 0.2-20 Hz. The finer
-    integration takes a path at 0.002 rad with about 80 times the nodes of the first path. The independent one runs
-    along real wavenumbers with a damping ratio of 1e-8, so it needs no rule for complex poles or backward waves. It is
-    taken at one random frequency of every fourth model, and wherever the two levels differ by more than 0.5 %.
-    The finer integration is our own code, so its rows test convergence only.
+    """200 of the random models above, half with layers in random order, at 100 frequencies of 0.2-20 Hz. The
+    independent integration runs along real wavenumbers with a trace of damping. Its hard points are those where our two
+    levels differ by more than 0.5 %. The finer integration is our own code, so its rows test convergence only.
     """
     rng, frequency = np.random.default_rng(4), np.geomspace(0.2, 20, 100)
     exact, rough, ordinary, hard = [], [], [], []
@@ -159,9 +154,9 @@ def random_hv():
 
 @check("Transfer functions and earthquake H/V", quick=True)
 def transfer_functions():
-    """One damped layer against its closed form, and 50 random models with damping ratios of 0-10 % against pystrata,
-    both with the modulus M (1 + 2iξ), at 0.1-30 Hz. The reference depth is random, and phases count too.
-    The H/V rows use our own formula on those transfer functions, so they do not test that formula.
+    """One damped layer against its closed form, and 50 random models with damping ratios of 0-10 % against pystrata, at
+    0.1-30 Hz, phases included. The H/V rows use our own formula on those transfer functions, so they do not test that
+    formula.
     """
     rng, frequency = np.random.default_rng(6), np.geomspace(0.1, 30, 200)
     layer, closed = bs.LayeredModel([30, 0], [600, 2200], [200, 1000], [1800, 2300]), []

@@ -69,8 +69,7 @@ def synthetic():
 
 @check("Damaged files of shots")
 def damaged():
-    """A gather in each of five formats is cut short or has up to 30 bytes changed, 1,000 times. Each copy must give a
-    gather, or an `InputError` that names the file."""
+    """A gather in each of five formats is damaged in 1,000 ways. Each copy must give a gather or an `InputError`."""
     refused, longest = fuzz(Path(), 1000)
     yield Row("Copies refused with a message; the rest are read", f"{refused} of {1000 * len(FILES)}")
     yield Row("Longest processor time", f"{longest:.2f} s", "≤ 2 s", longest <= 2)

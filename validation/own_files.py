@@ -34,8 +34,8 @@ def _profile_row(what, path, out):
 
 @check("A profile from one command")
 def profiles():
-    """`bayes-seis run PATH`, on copies of field folders. Brackets hold the 90 % interval.
-    The bounds ask only that a run converges, not that it is right.
+    """`bayes-seis run PATH`, on copies of field folders. The bounds ask only that a run converges, not that it is
+    right.
     """
     data = shared() / "data"
     shutil.copytree(data / ARRAY, "wellington/array")

@@ -60,9 +60,8 @@ def ridgecrest_without_picks():
 
 @check("The two Chihshang events", quick=True)
 def chihshang():
-    """The 2022 Chihshang earthquake is given the phase of the Guanshan earthquake of the day before. The files are two
-    bare columns, there are no picks, and the authors' flatfile serves as the tables of events and stations.
-    There is no reference, so this shows only that such files run.
+    """The 2022 Chihshang earthquake is given the phase of the Guanshan earthquake of the day before. The files are bare
+    columns, with the authors' flatfile and no picks. There is no reference, so this shows only that such files run.
     """
     folder = shared() / "data/strong-motion/chihshang-2022"
     tables = dict.fromkeys(("events", "stations"), str(folder / "records.csv"))

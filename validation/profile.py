@@ -60,8 +60,8 @@ def _wellington(seed):
 @check("Profile: the Wellington posterior", quick=True)
 def wellington():
     """`profile-wellington.toml`, a real Rayleigh curve (Cox and Vantassel 2018) under five layers, against a posterior
-    pooled from two separate runs of 10 million models. The 5, 50 and 95 % quantiles of Vs30 and of Vs at seven depths
-    are compared."""
+    pooled from two separate runs of 10 million models. The quantiles of Vs30 and of Vs at seven depths are compared.
+    """
     yield from _wellington(seed=1)
 
 
@@ -84,8 +84,9 @@ def wellington_evidence():
 @check("Profile: Mirandola with every default")
 def mirandola():
     """`profile-mirandola.toml` names only a file: the mean Rayleigh curve of the 14 teams of the InterPACIFIC blind
-    test (Garofalo et al. 2016). Bedrock is where Vs reaches 760 m/s. The borehole met bedrock at 118 m. This case
-    showed that the prior lacked contacts with rock, so it is no blind test."""
+    test (Garofalo et al. 2016). The borehole met bedrock at 118 m. This case showed that the prior lacked contacts with
+    rock, so it is no blind test.
+    """
     run, seconds = timed_run(shared() / "cases/profile-mirandola.toml")
     yield converged_row(run)
     yield time_row("The whole run", seconds, 300)
@@ -96,8 +97,8 @@ def mirandola():
 @check("Profile: three known models")
 def known_models():
     """Noise-free fundamental Rayleigh curves that Geopsy computed for three models of J. P. Vantassel (swprocess),
-    inverted with every default. Models 1 and 2 are saturated, and model 2 has a stiff top. Vs is compared in the middle
-    of each layer, and in the half-space at 1.5 times the depth of its top."""
+    inverted with every default. Models 1 and 2 are saturated, and model 2 has a stiff top.
+    """
     folder = shared() / "data/microtremor/inversion-targets/known-models"
     for number in range(3):
         truth = bs.read_models(folder / f"mod{number}_true_model.csv")[0]

@@ -62,8 +62,7 @@ def _schemathesis(client):
 
 @check("The service")
 def service():
-    """`bayes-seis serve` is killed with SIGKILL once a three-layer inversion of the Wellington curve has written a
-    checkpoint, and is started again. The job's draws are compared with those of an unbroken `bs.run`. The same server
+    """`bayes-seis serve` is killed with SIGKILL during an inversion of the Wellington curve, and is started again. It
     then takes twenty H/V jobs at once, and schemathesis's requests.
     """
     before = _killed_job()

@@ -56,10 +56,10 @@ def _laquila_rows(run):
 
 @check("Slip: the L'Aquila earthquake", quick=True)
 def laquila():
-    """Nine filtered records, against LinSlipInv's solution with 1D Green's functions (Gallovič, Imperatori and Mai).
-    A model's main patch is the slip-weighted centre of the cells with at least 80 % of its peak slip. The weights of
-    the prior's terms and the count of independent data were chosen with this case and SIV in view, so neither is
-    a blind test. The posterior's errors were also shaped with this case in view.
+    """Nine filtered records, against LinSlipInv's solution with 1D Green's functions (Gallovič, Imperatori and Mai). A
+    model's main patch is the slip-weighted centre of the cells with at least 80 % of its peak slip. The prior's weights
+    and the count of independent data were chosen with this case and SIV in view, and the posterior's errors with this
+    one, so neither is a blind test.
     """
     run = _run("slip-laquila", **{"sampler.target_ess": 400})
     yield from _laquila_rows(run)
@@ -144,9 +144,8 @@ def siv():
 
 @check("Slip: ABIC and the sampler against brute force", quick=True)
 def brute_force():
-    """ABIC is compared, at eight smoothing weights, with the multivariate normal density of the data, maximised
-    numerically over the noise. The sampler's 5, 50 and 95 % quantiles of slip on four subfaults are compared with
-    those of a million draws from the prior, weighted by their likelihood.
+    """ABIC is compared with the normal density of the data, maximised numerically over the noise. The sampler's
+    quantiles of slip on four subfaults are compared with a million weighted draws from the prior.
     """
     for data in (20, 90):
         error = abic_error(8, 5, data)

@@ -62,8 +62,7 @@ def waveforms():
     12.5 km, and strike-slip faults of 30 by 12.5 km. Origin time, strike, dip, position and each layer's velocities are
     drawn wrong by the default `[uncertainty]`. Each is simulated on nine times as many subfaults, with rake, onset and
     rise time as random fields whose spectra fall as k⁻². So is the slip of 24; that of 16 is one of four published
-    models, stretched over the fault and mirrored at random. The interval score of a 90 % interval is its width plus 20
-    times the distance by which it misses, here over the true value (for subfaults, their mean). The first release
+    models. [Interval scores](glossary.md) are relative to the true value (for subfaults, their mean). The first release
     inverts the files of the first 20, and the bounds on the scores compare the two on those.
     """
     patterns = [published_slip(shared() / f"data/finite-fault/slip-model-files/{name}.fsp") for name in PUBLISHED]

@@ -24,8 +24,9 @@ from validation.soil_sites import deep_logs, site
 
 @check("Soil nonlinearity at KMMH14")
 def kmmh14():
-    """The surface/borehole ratios of KiK-net's KMMH14, for nine weak events and the 2016 Kumamoto mainshock, are
-    fitted from the station's log. The observed first peaks are at 1.37 and 1.09 Hz."""
+    """The ratios of KiK-net's KMMH14, for nine weak events and the 2016 Kumamoto mainshock, are fitted from the
+    station's log. The bounds are the observed first peaks.
+    """
     start = time.process_time()
     summary = bs.run(shared() / "cases/soil-kmmh14.toml", out="out").summary
     yield Row("Status", summary["status"], "converged", summary["status"] == "converged")
@@ -158,9 +159,9 @@ def simulated_array():
 
 @check("The same array, from files converted from KiK-net")
 def converted_files():
-    """Each channel is a miniSEED file in g, with a five-letter station code and its own start and length. One event
-    lacks a channel and one has another sampling rate. The log is KiK-net's soil text, with no densities, and the band
-    and the smoothing are the defaults."""
+    """Each channel is a miniSEED file in g, with its own start and length. One event lacks a channel, one has another
+    sampling rate, and the log has no densities. The band and the smoothing are the defaults.
+    """
     yield from _recovery(as_kiknet(vertical_array()))
 
 

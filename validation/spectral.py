@@ -108,9 +108,9 @@ def _beside_qopen(tables):
 
 @check("Source, path and site at Ridgecrest", quick=True)
 def ridgecrest():
-    """`cases/spectral-ridgecrest.toml`: 56 real events at 32 stations, with 1/R spreading. The bootstraps redraw
-    events, or stations, 200 times and refit least squares; widths are those of 90 % intervals of Q0. Qopen (Eulenfeld)
-    fits envelopes, with a fall-off exponent of 2.58, so its values show the same trends and not the same numbers.
+    """`cases/spectral-ridgecrest.toml`: 56 real events at 32 stations, with 1/R spreading. The bootstraps refit least
+    squares 200 times. Qopen (Eulenfeld) fits envelopes, with a fall-off exponent of 2.58, so its values show the same
+    trends and not the same numbers.
     """
     start = time.perf_counter()
     run = bs.run(shared() / "cases/spectral-ridgecrest.toml", out="out")
@@ -170,8 +170,8 @@ def same_records():
 @check("S-wave spectra from the Ridgecrest waveforms")
 def waveforms():
     """Raw counts of 30 events, with StationXML and the catalogue's picks; missing arrivals are predicted. The settings
-    are the reference's recipe: 10 s from S - 1 s, noise ending 1.5 s before P, a 5 % taper at each end, and power
-    smoothed by Konno-Ohmachi with b = 20. Every amplitude of the written table is compared with `fas.csv.gz`.
+    are the reference's recipe, as on the [kind's page](spectral.md#from-waveforms-to-spectra), and every amplitude is
+    compared with `fas.csv.gz`.
     """
     case = _case(
         spectra=None,
@@ -225,8 +225,8 @@ def _coverage_rows(hits):
 @check("Coverage over 100 simulated Wakayama data sets")
 def coverage():
     """The example, with 100 seeds: Q = 20 f^0.9, fixed sites, new stress drops and new path-to-path scatter. Each set
-    is 59 waveforms, which go through windows, smoothing, the choice among four path models and the posterior. Every
-    interval counts, also those of corners outside the band; the reference station, which is exact, does not.
+    is 59 waveforms, which go through the whole analysis. Every interval counts, also those of corners outside the band,
+    except the reference station's.
     """
     hits = {name: [] for name in ("Q0", "n", "Sites", "Mw", "Corner frequencies")}
     converged = plain = 0
@@ -255,7 +255,7 @@ def wrong_model():
     Brune's to Boatwright's; double-couple radiation and directivity; 1 / Q that varies by 35 % in space; a reference
     that amplifies by up to 1.8, with a peak and a decay; and amplitudes lost below the noise. Spreading and kappa are
     the defaults, and the power law spans 2-25 Hz. The model's constants were set on other seeds of the same simulation.
-    The interval score is in ln units, and smaller is better.
+    Scores are in ln units.
     """
     scores, lost = {name: [] for name in ("Moments", "Corner frequencies", "Q at 5 Hz", "Relative site terms")}, []
     for seed in range(20):
@@ -289,9 +289,7 @@ def wrong_model():
 
 @check("Spectral inversion of truths drawn from the priors")
 def prior_coverage():
-    """What `calibration` does, on the Wakayama paths with free spreading and kappa: 40 truths, with every level of
-    noise, of shared slopes and of departure from the power law and from omega-square that the priors allow.
-    """
+    """What `calibration` does, on the Wakayama paths with free spreading and kappa: 40 truths."""
     prepared, _ = _example(0)
     settings = prepared.settings.model_copy(update={"spreading_exponent": "infer", "kappa_s": "infer"})
     hits = {}
@@ -305,9 +303,9 @@ def prior_coverage():
 
 @check("The spectral posterior in a purely linear case", quick=True)
 def linear():
-    """With n, the spreading and the noise fixed and no departures, ln amplitude is linear in 1 / Q0, in 1 / Q outside
-    the band, and in every ln site and ln source. The exact normal posterior comes from the full design matrix of a
-    network with gaps and correlated noise. Means are compared in exact standard deviations.
+    """With n, the spreading and the noise fixed and no departures, the problem is linear. Its exact posterior comes
+    from the full design matrix of a network with gaps and correlated noise. Errors of means are in exact standard
+    deviations.
     """
     for name, (mean_error, spread_error) in linear_case(target_ess=4000).items():
         yield Row(f"{name}: largest error of a mean", f"{mean_error:.3f}", "≤ 0.1", mean_error <= 0.1)

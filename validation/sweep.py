@@ -50,7 +50,7 @@ def _run_with_kills(case, cluster):
 def wellington():
     """Six inversions of the Wellington curve run on this machine's cores. They run again on a `dask scheduler` with two
     workers, logging to an `mlflow server`. There the driver gets SIGKILL after three cases and is resumed, and a worker
-    gets SIGKILL after the next. Inputs and results travel over the network, as with no shared disk.
+    gets SIGKILL after the next.
     """
     case = shared() / "cases/sweep-wellington.toml"
     local = bs.run(case, "local")
@@ -77,9 +77,8 @@ def _coverage_row(metrics, percent, low, high):
 @check("Calibration of the Vs posterior")
 def calibration():
     """100 three-layer truths are drawn from the prior of the Wellington case. Each gives data with that curve's
-    frequencies and errors, which are inverted. Coverage is pooled over Vs30 and Vs at several depths; its standard
-    error counts replicates, not quantities.
-    Truths and data come from the model under test, so this tests the sampler, and says nothing of real ground.
+    frequencies and errors, which are inverted. Coverage is pooled over Vs30 and Vs at several depths. Truths and data
+    come from the model under test, so this tests the sampler, and says nothing of real ground.
     """
     start = time.perf_counter()
     metrics = bs.run(shared() / "cases/calibration-wellington.toml", "out").summary["metrics"]
