@@ -66,8 +66,8 @@ def sections(findings: Findings, tables: Tables, steps: Sequence[Step], prior: E
         lambda: figures.draw_site(
             {name: posterior.flat(name) for name in best}, best, tables["amplification"], depth, units
         ),
-        "Dashed lines part the NEHRP classes. Bedrock in the grey part is largely the prior's. Amplification is of vertical SH "
-        "waves, over the half-space's outcrop.",
+        "Dashed lines part the NEHRP classes. Bedrock in the grey part is largely the prior's. Amplification is of "
+        "vertical SH waves, over the half-space's outcrop.",
     )
     narrowing = Plot(
         "narrowing",
