@@ -58,7 +58,9 @@ class Ratio:
     def predict(self, profiles: Profiles) -> Array:
         """The smoothed ratio of each profile."""
         layers = (profiles.thickness, profiles.vs, profiles.density, profiles.damping)
-        return 1 / (borehole_over_surface(layers, profiles.scattering, profiles.depth, self.grid) @ self.operator.T)
+        inverse = borehole_over_surface(layers, profiles.scattering, profiles.depth, self.grid)
+        with np.errstate(invalid="ignore"):  # a column that absorbs everything gives NaN, which rules it out
+            return 1 / (inverse @ self.operator.T)
 
     def residual(self, profiles: Profiles) -> Array:
         """The ln of data over theory."""
