@@ -96,9 +96,8 @@ def _spiral(count):
 @check("Love f-k on 10, 30 and 100 stations")
 def nodal():
     """CPU time on one thread, and the peak of allocated memory, from 30 minutes of simulated horizontals to the Love
-    peaks at 8 Hz. The wavenumber grid has 110² nodes for 10 stations, and 514² for the others. A frame needs 36
-    inversions of a matrix of the stations, and their number falls as the stations grow, so the method needs a time that
-    grows with the square of their count."""
+    peaks at 8 Hz. The wavenumber grid has 110² nodes for 10 stations, and 514² for the others. Each frame inverts
+    matrices as large as the array, and a larger array has fewer frames, so time should grow as the stations squared."""
     true, seconds = bs.phase_velocity(SOIL, [8.0], wave="love")[0], {}
     for count in (10, 30, 100):
         points = _spiral(count)
@@ -119,14 +118,15 @@ def nodal():
 
 
 _MEASURED_RUN = """
-import resource, sys, time
+import sys, time
+from validation.memory import peak_bytes
 import bayes_seis as bs
 import bayes_seis.studies.array.study
 start = time.process_time()
 experiment = {"kind": "array", "method": sys.argv[1], "frequency_hz": {"min": 4, "max": 12, "count": 12}}
 experiment["arrays"] = [{"files": ["records"], "coordinates": "stations.csv"}]
 run = bs.run(experiment, out=sys.argv[2], track=False)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = peak_bytes()
 print(time.process_time() - start, peak, len(run.tables["rayleigh"]))
 """
 

@@ -11,7 +11,8 @@ import bayes_seis as bs
 from validation.harness import Row, check, shared
 
 _LONG_RUN = """
-import resource, sys, time
+import sys, time
+from validation.memory import peak_bytes
 from bayes_seis.studies import get_study
 from bayes_seis.studies.base import Context
 import bayes_seis.studies.records.loader
@@ -19,8 +20,7 @@ study, start = get_study("hv"), time.process_time()
 settings = study.settings(kind="hv", files=[sys.argv[1]], geophone={"natural_frequency_hz": 4.5})
 prepared = study.prepare(settings, Context())
 result = study.analyse(prepared.settings, prepared.data, Context())
-unit = 1 if sys.platform == "darwin" else 1024
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+peak = peak_bytes()
 print(time.process_time() - start, peak, result.metrics["stations"])
 """
 

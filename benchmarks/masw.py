@@ -6,13 +6,14 @@ import sys
 from validation.harness import Row, check, shared
 
 _TIMED = """
-import resource, sys, time
+import sys, time
+from validation.memory import peak_bytes
 from pathlib import Path
 {imports}
 folder = Path(sys.argv[1])
 start = time.process_time()
 {work}
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = peak_bytes()
 print(time.process_time() - start, peak / 1e9)
 """
 _OURS = _TIMED.format(

@@ -1,7 +1,6 @@
 """Effective samples a second, beside bayesbay with disba."""
 
 import random
-import resource
 import time
 from contextlib import redirect_stdout
 from io import StringIO
@@ -20,6 +19,7 @@ from bayes_seis.studies.profile.prepare import prepare
 from benchmarks.dispersion import FREQUENCY, in_kilometres, soil_models, with_pysurf96
 from validation import ground
 from validation.harness import Row, check, shared
+from validation.memory import peak_bytes
 
 CHAINS, ITERATIONS, THINNING = 4, 50_000, 20
 
@@ -109,7 +109,7 @@ def in_curves():
     with limit_threads(1):
         gain = _in_units(ground.prepared(sites[0])) / several[0]
     yield Row(f"{cores} cores against one", f"{gain:.2f} times", "≥ 1.6", gain >= 1.6)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = peak_bytes() / 1e9
     yield Row("Peak memory of the process so far", f"{peak:.2f} GB", "< 1 GB", peak < 1)
 
 

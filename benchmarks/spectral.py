@@ -12,7 +12,8 @@ from validation.released import COMMIT, released_command
 
 # A process of its own, so that the peak memory is this run's.
 _RUN = """
-import json, resource, sys, time
+import json, sys, time
+from validation.memory import peak_bytes
 import bayes_seis as bs
 from bayes_seis.studies.base import Context
 from bayes_seis.studies.spectral.study import STUDY
@@ -23,7 +24,7 @@ prepared = STUDY.prepare(STUDY.settings(**case), Context())
 STUDY.analyse(prepared.settings, prepared.data, Context())
 analysis, start = time.process_time() - start, time.perf_counter()
 summary = bs.run(case, out=sys.argv[2]).summary
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = peak_bytes()
 print(json.dumps([analysis, time.perf_counter() - start, peak / 1e9, summary["metrics"]["records"], summary["status"]]))
 """
 

@@ -1,11 +1,11 @@
 """Damaged files."""
 
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 from validation.harness import Row, check
+from validation.memory import peak_bytes
 
 TRIALS = 500
 MOST_SECONDS = 2
@@ -16,7 +16,7 @@ def _fuzz_all(folder):
     from tests.support.fuzzing import SAMPLES, fuzz
 
     seconds = {name: fuzz(name, folder, TRIALS) for name in SAMPLES}
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return seconds, peak_bytes() / 1e6
 
 
 @check("Damaged files")
