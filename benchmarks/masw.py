@@ -17,7 +17,11 @@ peak = peak_bytes()
 print(time.process_time() - start, peak / 1e9)
 """
 _OURS = _TIMED.format(
-    imports="from bayes_seis.studies.masw.study import STUDY, Context, measure_masw",
+    imports="""
+from bayes_seis.runner.analysis import single_threaded_blas
+from bayes_seis.studies.masw.study import STUDY, Context, measure_masw
+single_threaded_blas()  # as in a run
+""",
     work="""
 prepared = STUDY.prepare(STUDY.settings(shots=[{"files": [str(folder / "*.dat")]}]), Context())
 assert len(measure_masw(prepared.data.shots, prepared.data.frequency, prepared.settings.options).rayleigh) > 20

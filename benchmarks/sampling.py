@@ -107,8 +107,8 @@ def in_curves():
     yield Row(f"A default site on {cores} cores, median", f"{median:,.0f}", "≤ 30,000", median <= 30_000)
     yield Row(f"`profile-wellington.toml` on {cores} cores", f"{fixed:,.0f}", "≤ 12,000", fixed <= 12_000)
     with limit_threads(1):
-        gain = _in_units(ground.prepared(sites[0])) / several[0]
-    yield Row(f"{cores} cores against one", f"{gain:.2f} times", "≥ 1.6", gain >= 1.6)
+        gain = sum(_in_units(ground.prepared(path)) for path in sites[:4]) / sum(several[:4])
+    yield Row(f"{cores} cores against one, on four sites", f"{gain:.2f} times", "≥ 1.6", gain >= 1.6)
     peak = peak_bytes() / 1e9
     yield Row("Peak memory of the process so far", f"{peak:.2f} GB", "< 1 GB", peak < 1)
 
