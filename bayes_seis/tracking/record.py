@@ -21,7 +21,7 @@ from bayes_seis.core.errors import InputError
 from bayes_seis.core.files import write_file
 
 FORMAT_VERSION = 1
-DEFAULTS = 2  # goes up with each release that changes the default of a setting
+DEFAULTS = 3  # goes up with each release that changes the default of a setting
 RECORD = "run.json"
 LOCK = ".lock"
 LIBRARIES = ("numpy", "scipy", "numba", "emcee", "obspy")

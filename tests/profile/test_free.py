@@ -145,7 +145,8 @@ def test_an_error_is_no_less_than_the_steepness_of_the_curve_makes_it(tmp_path):
     sigma = prepared(data).data.datasets[0].curve.sigma
     np.testing.assert_allclose(sigma[5:8], 8 * 0.02)
     np.testing.assert_allclose(sigma[(frequency < 3.9) | (frequency > 4.9)], 0.03)
-    np.testing.assert_allclose(prepared(data, noise={"correlated": False}).data.datasets[0].curve.sigma, 0.03)
+    for noise in ({"correlated": False}, {"frequency_error": 0}):
+        np.testing.assert_allclose(prepared(data, noise=noise).data.datasets[0].curve.sigma, 0.03)
 
 
 @pytest.mark.parametrize("points", [120, 1000])

@@ -29,8 +29,6 @@ _LARGEST_SIGMA = 0.5
 # In ln(frequency): about the width of a smoothing window, and of the band that one array or one offset measures.
 _CORRELATION_LENGTHS = (0.2, 0.7)
 _LARGEST_SHARE = 0.98  # so that a very smooth curve is not fitted in its last digits
-# In ln(frequency). A pick stands for a band and for a stretch of ground, and neither is sharper than this.
-_FREQUENCY_ERROR = 0.02
 TYPICAL_MISFIT = 1.25  # of posterior models, over that of the best one
 _LEVEL_TRIALS = 256
 
@@ -42,8 +40,8 @@ def bounds(value: float | Bounds) -> Bounds:
     return value if isinstance(value, tuple) else (value, value)
 
 
-def _error_from_steepness(curve: Curve, kept: Array) -> Array:
-    """The error in ln(value) that `_FREQUENCY_ERROR` makes at each point, along the line through the points `kept`.
+def _error_from_steepness(curve: Curve, kept: Array, frequency_error: float) -> Array:
+    """The error in ln(value) that `frequency_error` makes at each point, along the line through the points `kept`.
 
     Over rock a curve can halve within a few per cent of frequency. An error of velocity alone would place that drop
     far more exactly than any survey can, and leave the sampler a ridge too thin to follow.
@@ -51,7 +49,7 @@ def _error_from_steepness(curve: Curve, kept: Array) -> Array:
     place, line = np.log(curve.frequency), kept[np.argsort(curve.frequency[kept], kind="stable")]
     below, above = (
         np.interp(place + shift, place[line], np.log(curve.value[line]))
-        for shift in (-_FREQUENCY_ERROR, _FREQUENCY_ERROR)
+        for shift in (-frequency_error, frequency_error)
     )
     return np.abs(above - below) / 2
 
@@ -85,7 +83,8 @@ class Dataset:
         thinned = noise.correlated and curve.predict_at is not None
         kept = informative_points(curve.frequency, curve.value) if thinned else np.arange(len(curve.value))
         if thinned and not curve.unlabelled:
-            curve = replace(curve, sigma=np.maximum(curve.sigma, _error_from_steepness(curve, kept)))
+            least_error = _error_from_steepness(curve, kept, noise.frequency_error)
+            curve = replace(curve, sigma=np.maximum(curve.sigma, least_error))
         open_share = noise.correlated and not settings.correlation_length and 1 < len(kept) <= MAX_POINTS
         share = 0.0, _LARGEST_SHARE if open_share else 0.0
         return cls(

@@ -57,8 +57,13 @@ def with_layering_defaults(settings: ProfileSettings) -> ProfileSettings:
 
 
 def earlier_defaults(given: Mapping[str, Any], defaults: int) -> dict[str, Any]:
-    """Before the defaults numbered 2, the layering was never free."""
-    return {"layering.free": False} if defaults < 2 and "free" not in given.get("layering", {}) else {}
+    """Before the defaults numbered 2, the layering was never free. Before 3, frequencies had no error."""
+    earlier: dict[str, Any] = {}
+    if defaults < 2 and "free" not in given.get("layering", {}):
+        earlier["layering.free"] = False
+    if defaults < 3 and "frequency_error" not in given.get("noise", {}):
+        earlier["noise.frequency_error"] = 0.0
+    return earlier
 
 
 def with_ranges(settings: ProfileSettings, curves: Sequence[Curve], known: Sequence[KnownLayer]) -> ProfileSettings:

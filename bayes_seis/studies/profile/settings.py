@@ -142,8 +142,14 @@ class NoiseSettings(Settings):
     correlated: bool | None = Field(
         None,
         description="Sample how far each curve's errors are correlated along frequency, unless it has a "
-        "`correlation_length`. Thin dense dispersion curves, and allow them an error in frequency. By default true "
-        "under free layering only.",
+        "`correlation_length`. Thin dense dispersion curves. By default true under free layering only.",
+    )
+    frequency_error: float = Field(
+        0.02,
+        ge=0,
+        le=0.2,
+        description="With `correlated`: the relative error in frequency of a labelled dispersion curve, whose picks "
+        "each stand for a band and a stretch of ground. It raises the errors where the curve is steep.",
     )
 
 
